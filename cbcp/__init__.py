@@ -1,0 +1,18 @@
+"""Toll credits against toll discounts on express lanes.
+
+An independent implementation of Chiu, Jalota and Pavone, arXiv:2602.11077. The names below are
+the public interface; everything else may change. Units are minutes, dollars and vehicles a period.
+"""
+
+from cbcp.equilibrium.outcome import Outcome
+from cbcp.equilibrium.solve import evaluate, solve
+from cbcp.equilibrium.ties import Ranges
+from cbcp.errors import CbcpError, InfeasibleError, InputError, SolverError
+from cbcp.files.policies import load_policy
+from cbcp.files.published import published_table
+from cbcp.files.scenarios import load_scenario, save_scenario
+from cbcp.model.latency import BPR, PiecewiseAffine
+from cbcp.model.policy import CreditPolicy, DiscountPolicy
+from cbcp.model.scenario import Group, Scenario, Segment
+
+__version__ = "0.1.0"

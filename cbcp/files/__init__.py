@@ -1,0 +1,1 @@
+"""Scenarios and policies on disk. One table reader lies under every format."""

@@ -1,0 +1,36 @@
+"""Policy files, in JSON or TOML."""
+
+import os
+from pathlib import Path
+
+from cbcp.errors import FieldError, InputError, choose_from
+from cbcp.files.settings import check_keys, read_settings
+from cbcp.model.policy import CreditPolicy, DiscountPolicy, Policy
+from cbcp.model.scenario import Scenario
+
+
+def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Policy:
+    """Read a policy file. Given a scenario, also check the file's names and lists against it."""
+    path = Path(path)
+    contents = read_settings(path)
+    kind = contents.get("kind")
+    if kind not in ("credit", "discount"):
+        problem = "missing" if kind is None else f"{kind!r} is not a kind of policy"
+        raise InputError(f"{path}, key kind: {problem}. {choose_from(kind, ('credit', 'discount'))}")
+    check_keys(path, contents, ("kind", "toll", kind), ("budget", "cash") if kind == "credit" else ())
+    if contents.get("budget", "group") != "group":
+        raise InputError(
+            f"{path}, key budget: {contents['budget']!r} is not supported. "
+            'Use "group", under which each group pools its credit.'
+        )
+    try:
+        policy: Policy
+        if kind == "credit":
+            policy = CreditPolicy(contents["toll"], contents["credit"], contents.get("cash", False))
+        else:
+            policy = DiscountPolicy(contents["toll"], contents["discount"])
+        if scenario is not None:
+            policy._terms(scenario._arrays)
+    except FieldError as error:
+        raise InputError(f"{path}, key {error.field}: {error.problem}") from None
+    return policy
