@@ -93,9 +93,11 @@ class Program:
             return np.repeat(np.ravel(column), periods)
 
         load = by_cell(arrays.load) / seats.unit
-        express = seats.express if seats.group.size else cp.Constant(np.zeros(cells))
+        express = cp.Variable(cells)
         general, cost = load - express, cp.Constant(0.0)
-        constraints = [seats.within_demand] if seats.group.size else []
+        constraints = self.constraints = (
+            [express == seats.express, seats.within_demand] if seats.group.size else [express == 0]
+        )
         self.aside = cp.Variable(cells, nonneg=True)
         if side.size:
             curve = Shape(*(by_cell(column) for column in side.T))
@@ -131,15 +133,21 @@ class Program:
     def _integral(self, curve: Shape, flow: Any, lanes: Floats, typical: Floats) -> Any:
         """The integral of the delay up to `flow`, in units of a `typical` flow per lane."""
         unit, total = self.seats.unit, cp.Constant(0.0)
-        typical = np.where(typical > 0, typical, 1.0)
         delay = curve.delay_min * (typical * unit / curve.scale_veh) ** curve.power
         weight = lanes * typical * delay / (curve.power + 1) / self.minute
+        typical = np.where(typical > 0, typical, 1.0)
         threshold = np.minimum(curve.threshold_veh / unit, 2.0)  # No flow reaches 2.
         excess = cp.multiply(1 / (lanes * typical), flow) - threshold / typical
         for power in np.unique(curve.power[weight > 0]):
             cells = np.flatnonzero((curve.power == power) & (weight > 0))
-            total += weight[cells] @ cp.power(cp.pos(excess[cells]), power + 1)
+            above = cp.Variable(cells.size)
+            self.constraints.append(above >= excess[cells])
+            total += self.weighted_powers(weight[cells], above, power + 1)
         return total
+
+    def weighted_powers(self, weight: Floats, base: Any, power: float) -> Any:
+        """One cone for each cell. One for all is a little faster, but ECOS then loses 3 digits."""
+        return weight @ cp.power(base, power)
 
     def set(self, terms: Terms) -> None:
         """Give the parameters a policy's values."""

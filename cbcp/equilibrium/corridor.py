@@ -47,7 +47,7 @@ def _ladders(
     tiers, segments, periods = price.shape
     groups, cells = demand.size, segments * periods
     need, below = np.empty((cells, groups + 1)), np.empty((cells, groups + 1))
-    who, height = np.zeros((cells, groups + 1), np.int64), np.zeros(cells, np.int64)
+    who, height = np.empty((cells, groups + 1), np.int64), np.zeros(cells, np.int64)
     rank, next_need = np.zeros(tiers, np.int64), np.empty(tiers)
     for cell in range(cells):
         segment, period = cell // periods, cell % periods
@@ -318,15 +318,16 @@ def corridor_flows(
     credit: Floats,
     by_vot: Ints,
     by_trip: Ints,
-) -> Floats:
-    """Equilibrium express flows [group, segment, period].
+    flow: Floats,
+) -> None:
+    """Write equilibrium express flows into `flow`, an array of zeros [group, segment, period].
 
     Credit holders must be in the last tier and pay no cash. Their values of time are not read:
     that is exact when those are constant, and the paper's approximation when they are not.
     """
     _, segments, periods = price.shape
     ladders = _ladders(road, first, last, demand, vot, by_vot, price, tier, pays_cash)
-    flow, taken = np.zeros((demand.size, segments, periods)), np.zeros(segments * periods)
+    taken = np.zeros(segments * periods)
     if not pays_cash[-1]:
         pool_of, member, people, budget = _pools(first, last, demand, by_trip, credit)
         share = _spend_credit(road, first, last, ladders, price[-1], member, people, budget)
@@ -337,4 +338,3 @@ def corridor_flows(
                     flow[group, segment, period] = riders
                     taken[segment * periods + period] += riders
     _seat_payers(road, demand, ladders, taken, flow)
-    return flow

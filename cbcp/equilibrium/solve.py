@@ -142,7 +142,9 @@ def _candidates(
     """Flows from each solver that applies, best first."""
     if method == "auto" and not side.size and not (terms.pays_cash[-1] and terms.credit.any()):
         trips = (arrays.road, arrays.first, arrays.last, arrays.demand, arrays.vot)
-        yield "corridor", _kernels()[0](*trips, *terms, arrays.by_vot, arrays.by_trip), _NONE
+        flow = np.zeros((arrays.demand.size, *arrays.cells))  # NumPy gets large blocks faster.
+        _kernels()[0](*trips, *terms, arrays.by_vot, arrays.by_trip, flow)
+        yield "corridor", flow, _NONE
     from cbcp.equilibrium.convex import program
 
     yield from program(arrays, vot, terms, side).solutions(terms)

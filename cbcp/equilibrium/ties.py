@@ -131,6 +131,17 @@ class Equilibria:
             for objective in (probe, self.paid)
         )
 
+    def reach(self, sign: int, eligible: bool | None) -> Floats:
+        """How far a class's express flow, or everyone's, can fall (−1) or rise (1) in each cell."""
+        movers = np.ones(self.cell.size, bool) if eligible is None else self.eligible == eligible
+        cells, change = np.unique(self.cell[movers]), np.zeros(self.outcome.saving_min.shape)
+        # Without budgets the cells are independent, so one program serves them all.
+        for chosen in cells if self.coupled else [cells]:
+            riders = movers & np.isin(self.cell, chosen)
+            moved = self._lowest(-sign * riders.astype(float)) * riders
+            change += np.bincount(self.cell, moved, change.size).reshape(change.shape)
+        return change
+
     def ranges(self, weights: Weights) -> Ranges:
         """The ranges of revenue, societal cost and eligible access."""
         outcome, eligible = self.outcome, self.eligible
@@ -138,13 +149,7 @@ class Equilibria:
         cost = weights.cost(borne * eligible, self.paid, borne * ~eligible)
         cost[np.abs(cost) <= 1e-9 * max(weights) * self.worth] = 0.0
         crossings = outcome.scenario.eligible_demand_veh.sum() * outcome.scenario.periods
-        least = outcome.eligible_flow
-        cells = np.unique(self.cell[eligible]) if self.differ else []
-        # Without budgets the cells are independent, so one program serves them all.
-        for chosen in cells if self.coupled else [cells]:
-            riders = eligible & np.isin(self.cell, chosen)
-            change = self._lowest(riders.astype(float))
-            least += np.bincount(self.cell, change * riders, least.size).reshape(least.shape)
+        least = outcome.eligible_flow + self.reach(-1, eligible=True)
         return Ranges(
             self._span(outcome.revenue, self.paid),
             self._span(outcome.societal_cost(weights), cost),
