@@ -28,7 +28,9 @@ def generated(segments, periods, groups):
     random = np.random.default_rng(0)
     trips = np.sort(random.integers(segments, size=(groups, 2)))
     demand = random.uniform(0.5, 1.5, groups) * np.where(np.arange(groups) % 5 < 2, 0.3, 1.0)
-    load = np.array([demand[(trips[:, 0] <= e) & (e <= trips[:, 1])].sum() for e in range(segments)])
+    load = np.array(
+        [demand[(trips[:, 0] <= e) & (e <= trips[:, 1])].sum() for e in range(segments)]
+    )
     scale = 6500 / load.mean()
     road = [
         cbcp.Segment(f"s{e}", cbcp.PiecewiseAffine(2, 8 / (d * scale), 0.15 * d * scale), 3)
@@ -99,13 +101,18 @@ def footprint(size, kind, calls):
 def apart(code, **environment):
     """Run code in a fresh Python, and return the numbers that it prints."""
     options = {"cwd": Path(__file__).parent, "env": os.environ | environment, "text": True}
-    return [float(word) for word in subprocess.check_output([sys.executable, "-c", code], **options).split()]
+    return [
+        float(word)
+        for word in subprocess.check_output([sys.executable, "-c", code], **options).split()
+    ]
 
 
 def main():
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     # These come first, because a child process inherits its parent's peak memory.
-    print("| Segments, periods, groups | Policy | Time | Peak memory of the process |\n|---|---|---|---|")
+    print(
+        "| Segments, periods, groups | Policy | Time | Peak memory of the process |\n|---|---|---|---|"
+    )
     for size in ((20, 20, 1000), (20, 200, 1000), (20, 20, 10000)):
         for kind in KINDS:
             code = f"import equilibria; equilibria.footprint({size}, {kind!r}, 15)"
@@ -121,7 +128,9 @@ def main():
         cold, warm = (apart(first, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
     print(f"\nImport and first solve: {cold:.1f} s while compiling, {warm:.1f} s once cached.\n")
 
-    print("| Scenario | Policy | cbcp | ECOS (inside the solver) | Clarabel (inside) | ECOS ÷ cbcp | Worst gap |")
+    print(
+        "| Scenario | Policy | cbcp | ECOS (inside the solver) | Clarabel (inside) | ECOS ÷ cbcp | Worst gap |"
+    )
     print("|---|---|---|---|---|---|---|")
     cases = {
         "San Mateo with noise": (cbcp.load_scenario("san-mateo").with_noise(0.2), 3000, 100),
@@ -131,9 +140,13 @@ def main():
         for kind in KINDS:
             seconds, gap = ours(scenario, kind, calls)
             peers = [peer(scenario, kind, solver, peer_calls) for solver in ("ECOS", "CLARABEL")]
-            times = " | ".join(f"{whole * 1e3:,.1f} ms ({part * 1e3:,.1f})" for whole, part in peers)
+            times = " | ".join(
+                f"{whole * 1e3:,.1f} ms ({part * 1e3:,.1f})" for whole, part in peers
+            )
             ratio = peers[0][0] / seconds
-            row = f"| {name} | {kind} | {seconds * 1e3:.3f} ms | {times} | {ratio:,.0f} | {gap:.0e} |"
+            row = (
+                f"| {name} | {kind} | {seconds * 1e3:.3f} ms | {times} | {ratio:,.0f} | {gap:.0e} |"
+            )
             print(row, flush=True)
 
 

@@ -4,6 +4,9 @@ An independent implementation of Chiu, Jalota and Pavone, arXiv:2602.11077. The 
 the public interface; everything else may change. Units are minutes, dollars and vehicles a period.
 """
 
+from cbcp.design.compare import Comparison, compare
+from cbcp.design.optimize import optimize
+from cbcp.design.result import Design
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import evaluate, solve
 from cbcp.equilibrium.ties import Ranges

@@ -110,4 +110,6 @@ def random_policy(
     if kind == "discount":
         return DiscountPolicy(toll, draw(1.0, arrays.cells, [0.0, 0.5, 0.75, 1.0]))
     most = random.uniform(0.1, 1.0) * arrays.cells[0] * arrays.cells[1]
-    return CreditPolicy(toll, draw(most, arrays.demand.size, [0.0, 0.5, 1.0, 1e3]) * arrays.eligible)
+    return CreditPolicy(
+        toll, draw(most, arrays.demand.size, [0.0, 0.5, 1.0, 1e3]) * arrays.eligible
+    )

@@ -23,7 +23,9 @@ def kernel(function: Function) -> Function:
         if isinstance(value, Dispatcher) and value.py_func.__module__ != function.__module__
     }
     if imported:
-        sources = b"".join(Path(file).read_bytes() + name.encode() for file, name in sorted(imported))
+        sources = b"".join(
+            Path(file).read_bytes() + name.encode() for file, name in sorted(imported)
+        )
         function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:8]
     try:
         return cast(Function, njit(cache=True, error_model="numpy")(function))

@@ -196,7 +196,9 @@ def settle(arrays: Arrays, vot: Floats, terms: Terms, flows: Floats, side_road: 
     price, carried = terms.price[terms.tier], arrays.carried * arrays.has_express[:, None]
     free = price == 0
     cash, credit = np.where(free, cash + credit, cash), np.where(free, 0.0, credit)
-    credit *= _fitting(terms.credit * arrays.demand, (price * credit).sum(axis=(1, 2)))[:, None, None]
+    credit *= _fitting(terms.credit * arrays.demand, (price * credit).sum(axis=(1, 2)))[
+        :, None, None
+    ]
     if not side_road:
         uncongested = arrays.load[:, None] - arrays.gp_lanes * arrays.shape.threshold_veh
         useful = np.clip(uncongested, 0, arrays.even[:, None]) * (arrays.shape.delay_min > 0)

@@ -85,7 +85,9 @@ def _ladders(
 
 
 @kernel
-def _seat_payers(road: Floats, demand: Floats, ladders: Ladders, taken: Floats, flow: Floats) -> None:
+def _seat_payers(
+    road: Floats, demand: Floats, ladders: Ladders, taken: Floats, flow: Floats
+) -> None:
     """Fill what credit holders have not `taken` of each express lane from the ladder."""
     need, below, who, height = ladders
     periods = flow.shape[2]
@@ -234,7 +236,10 @@ def _spend_credit(
     share = np.zeros((people.size, segments * periods))
     cells, count = np.zeros(segments * periods, np.int64), 0
     for cell in range(segments * periods):
-        if toll[cell // periods, cell % periods] > 0.0 and flow_at(road[cell // periods], 0.0) > 0.0:
+        if (
+            toll[cell // periods, cell % periods] > 0.0
+            and flow_at(road[cell // periods], 0.0) > 0.0
+        ):
             cells[count] = cell
             count += 1
     # A stack of sets: each is a stretch of `cells`, with the budgets that may go to it.

@@ -104,7 +104,10 @@ def judge(
         for segment in range(first[group], last[group] + 1):
             for period in range(periods):
                 riders, value = flow[group, segment, period], vot[group, period]
-                toll, fast = price[tier[group], segment, period], lanes[EXPRESS_MIN, segment, period]
+                toll, fast = (
+                    price[tier[group], segment, period],
+                    lanes[EXPRESS_MIN, segment, period],
+                )
                 free = min(lanes[GP_MIN, segment, period], lanes[SIDE_MIN, segment, period])
                 allowed &= 0.0 <= riders <= people * (1.0 + SLACK)
                 on_trips += riders != 0.0

@@ -108,7 +108,9 @@ def _shaped(given: Any, shape: tuple[int, ...], name: str) -> Floats:
     return array
 
 
-def _prepare(scenario: Scenario, policy: Policy, side_road: SideRoad) -> tuple[Arrays, Terms, Floats]:
+def _prepare(
+    scenario: Scenario, policy: Policy, side_road: SideRoad
+) -> tuple[Arrays, Terms, Floats]:
     if not isinstance(scenario, Scenario) or not isinstance(policy, Policy):
         raise InputError(
             "Give a Scenario and then a DiscountPolicy or CreditPolicy. "

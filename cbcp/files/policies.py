@@ -16,8 +16,12 @@ def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) 
     kind = contents.get("kind")
     if kind not in ("credit", "discount"):
         problem = "missing" if kind is None else f"{kind!r} is not a kind of policy"
-        raise InputError(f"{path}, key kind: {problem}. {choose_from(kind, ('credit', 'discount'))}")
-    check_keys(path, contents, ("kind", "toll", kind), ("budget", "cash") if kind == "credit" else ())
+        raise InputError(
+            f"{path}, key kind: {problem}. {choose_from(kind, ('credit', 'discount'))}"
+        )
+    check_keys(
+        path, contents, ("kind", "toll", kind), ("budget", "cash") if kind == "credit" else ()
+    )
     if contents.get("budget", "group") != "group":
         raise InputError(
             f"{path}, key budget: {contents['budget']!r} is not supported. "

@@ -52,5 +52,7 @@ def derive_san_mateo() -> Scenario:
         for rank, bracket in enumerate(BRACKETS, start=1):
             name, demand = f"{origin} to {destination} g{rank}", trip[f"g{rank}"] * rescale
             vot = cities[origin][f"vot_g{rank}"]
-            groups.append(Group(name, origin, destination, round(demand, 8), vot, rank <= 2, bracket))
+            groups.append(
+                Group(name, origin, destination, round(demand, 8), vot, rank <= 2, bracket)
+            )
     return Scenario(segments, groups, periods=5, name="san-mateo")

@@ -55,7 +55,9 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
     except FieldError as error:
         rows = [tables[error.table][row] for row in error.rows]
         lines = f"row{'s' * (len(rows) > 1)} {' and '.join(str(row.line) for row in rows)}"
-        raise InputError(f"{rows[0].path}, {lines}, column {error.field}: {error.problem}") from None
+        raise InputError(
+            f"{rows[0].path}, {lines}, column {error.field}: {error.problem}"
+        ) from None
     return _with_vot(scenario, folder / "vot.csv") if (folder / "vot.csv").exists() else scenario
 
 
@@ -147,7 +149,9 @@ def save_scenario(scenario: Scenario, folder: str | os.PathLike[str]) -> None:
         raise InputError(f"{folder}: it already exists and is not empty. Give a new folder.")
     tables: dict[str, list[dict[str, Any]]] = {"segments": [], "groups": [], "vot": []}
     for segment in scenario.segments:
-        lanes = {name: getattr(segment, name) for name in ("gp_lanes", "express_lanes", "length_mi")}
+        lanes = {
+            name: getattr(segment, name) for name in ("gp_lanes", "express_lanes", "length_mi")
+        }
         tables["segments"].append({"segment": segment.name, **asdict(segment.latency), **lanes})
     for group in scenario.groups:
         fields = asdict(group)

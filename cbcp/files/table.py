@@ -110,7 +110,9 @@ def read_table(
     best: tuple[int, int, list[list[str]], str] = (0, 0, [], ",")
     for delimiter in ",;\t|":
         try:
-            reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+            reader = csv.reader(
+                io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True
+            )
             lines = [[_from_cell(cell) for cell in line] for line in reader]
         except csv.Error as error:
             raise InputError(f"{path}, row {reader.line_num}: {error}. Check its quotes.") from None
@@ -140,7 +142,11 @@ def read_table(
     rows = [(line, dict(zip(header, cells, strict=False))) for line, cells in body]
     values = [cells.get(name, "") for _, cells in rows for name in known]
     comma = _uses_decimal_comma(values)
-    if comma is None and delimiter == "," and not any(re.fullmatch(r"[$\d]+,\d+", v) for v in values):
+    if (
+        comma is None
+        and delimiter == ","
+        and not any(re.fullmatch(r"[$\d]+,\d+", v) for v in values)
+    ):
         comma = False  # Plain CSV, in which 1.125 can only be a little over 1.
     return [Row(path, line, cells, comma) for line, cells in rows]
 

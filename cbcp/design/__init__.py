@@ -1,0 +1,1 @@
+"""Choosing a policy: constraints, the paper's search, proved optima and the theorem."""

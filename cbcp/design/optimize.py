@@ -1,0 +1,95 @@
+"""The one entry point for choosing a policy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from cbcp.design import zeroth
+from cbcp.design.constraints import Constraints
+from cbcp.design.problem import Problem
+from cbcp.design.result import Design
+from cbcp.errors import FieldError, InputError, choose_from
+from cbcp.model.scenario import Scenario
+from cbcp.model.values import count, flag, number
+from cbcp.model.weights import as_weights
+
+CHOICES = {
+    "kind": ("credit", "discount"),
+    "method": ("exact", "zeroth-order"),
+    "credit": ("per-group", "uniform"),
+}
+
+
+def optimize(
+    scenario: Scenario,
+    kind: str,
+    weights: Sequence[float],
+    method: str = "exact",
+    *,
+    credit: str | None = None,
+    robust: bool = False,
+    margin: float = 1e-3,
+    seed: int = 0,
+    iterations: int = zeroth.ITERATIONS,
+    effort: float = 1.0,
+    progress: bool = False,
+    **constraints: Any,
+) -> Design:
+    """Find the policy of one kind with the lowest societal cost.
+
+    Args:
+        scenario: The road and its travellers.
+        kind: "credit" or "discount".
+        weights: For eligible cost, revenue and ineligible cost: (λE, λR, λI).
+        method: "exact" for a policy with a proved lower bound, or "zeroth-order" for the paper's
+            Algorithms 1 and 2.
+        credit: "per-group" or "uniform". The default is per-group for the exact method and uniform
+            for the zeroth-order one.
+        robust: For exact discounts, allow only policies under which no eligible group ties with an
+            ineligible one, so that the result holds whichever equilibrium occurs.
+        margin: How far a robust policy keeps from a tie, as a share of the price.
+        seed: For the random searches.
+        iterations: Steps of the zeroth-order search.
+        effort: Multiplies the work that the exact method may spend on credits.
+        progress: Show a progress bar on standard error.
+        **constraints: `toll_cap` (5 dollars), `toll_floor`, `min_eligible_share`,
+            `min_time_saving`, `min_eligible_flow`, `max_eligible_flow`, `min_ineligible_flow`,
+            `max_ineligible_flow` and `max_express_flow`. Each is one number, an array
+            [segment, period], or a mapping by segment name, and holds in every cell.
+
+    Raises:
+        InfeasibleError: No policy of this kind meets the constraints.
+        SolverError: A search found no policy that meets them, though one may exist.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError("Give a Scenario first. cbcp.load_scenario reads one from files.")
+    if credit is None:
+        credit = "per-group" if method == "exact" else "uniform"
+    for (name, valid), value in zip(CHOICES.items(), (kind, method, credit), strict=True):
+        if value not in valid:
+            raise FieldError("optimize", name, f"{value!r} is unknown. {choose_from(value, valid)}")
+    if flag(robust, "optimize", "robust") and (kind, method) != ("discount", "exact"):
+        raise FieldError("optimize", "robust", "Use it with discounts and the exact method only.")
+    if not 1e-8 <= number(margin, "optimize", "margin") <= 0.5:
+        raise FieldError("optimize", "margin", f"{margin:g} cannot be used. Give 1e-8 to 0.5.")
+    number(effort, "optimize", "effort", positive=True)
+    iterations = count(iterations, "optimize", "iterations", 0, 1e8)
+    limits, seed = Constraints(scenario, constraints), count(seed, "optimize", "seed", 0)
+    problem = Problem(scenario, as_weights(weights), limits, seed, progress)
+
+    # A random search cannot prove that no policy meets the constraints, so it borrows that check.
+    if method == "exact" or limits.on_flows:
+        # These import numba, which is slow to load.
+        from cbcp.design.credits import Credits
+        from cbcp.design.discounts import best_discounts
+        from cbcp.design.uniform import best_uniform
+
+        if kind == "discount":
+            best = best_discounts(problem, margin if robust else None)
+            if method == "exact":
+                return best
+        else:
+            credits = Credits(problem)
+            if method == "exact":
+                credits.search(effort)
+                return credits.design() if credit == "per-group" else best_uniform(credits, effort)
+    return zeroth.search(problem, kind, credit == "uniform", iterations)
