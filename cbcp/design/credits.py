@@ -12,20 +12,25 @@ import numpy as np
 
 from cbcp.design import pieces, virtual
 from cbcp.design.cells import Cell, assemble, distinct_cells, free_flow_cost, refuse
-from cbcp.design.constraints import CAP
+from cbcp.design.packing import propose
 from cbcp.design.problem import Problem, named_policy
 from cbcp.design.result import PROVED, Design
-from cbcp.equilibrium.lanes import saving
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import evaluate
 from cbcp.errors import InfeasibleError, SolverError
 from cbcp.model.values import Bools, Floats
 
-ROUNDS = 12
-ANNEALING_WORK = 4e6  # for each round; a unit is about one line of one cell
+ROUNDS = 6
+ANNEALING_WORK = 2.5e6  # for each round; a unit is about one line of one cell
 BRANCHING_WORK = 2e6
-HEAT = (0.1, 1e-3)  # The first and last temperature, as shares of the distance still open
+HEAT = (0.04, 1e-3)  # The first and last temperature, as shares of the distance still open
 GOOD_ENOUGH = 5e-4  # After the first round, stop at this share of the attainable gain.
+
+
+def _snapped(values: Floats) -> Floats:
+    """Raise each value to the highest near it, since halving an interval only approaches a tie."""
+    near = np.isclose(values[:, None], values, rtol=1e-7, atol=0)
+    return np.where(near, values, -np.inf).max(axis=1, initial=-np.inf)  # type: ignore[no-any-return]
 
 
 class Credits:
@@ -36,8 +41,10 @@ class Credits:
         arrays = problem.scenario._arrays
         self.holders = arrays.by_trip[(arrays.eligible & (arrays.demand > 0))[arrays.by_trip]]
         self.packed = self._pack(self.cells)
-        self.nothing, self.ample = np.zeros(self.holders.size), np.full(self.holders.size, np.inf)
-        self.ideal = self.records(self.nothing, self.ample)
+        self.zero, self.ample = np.zeros(self.holders.size), np.full(self.holders.size, np.inf)
+        # Budgets stop binding at a toll of exactly 0, so real policies keep a token virtual value.
+        self.nothing = self.zero + 1e-9 * arrays.vot.min()
+        self.ideal = self.records(self.zero, self.ample)
         for cell, record in zip(self.cells, self.ideal, strict=True):
             if record[pieces.COST] == np.inf:
                 refuse(problem, cell, self._alone, "credit")
@@ -48,7 +55,7 @@ class Credits:
         self.cost, self.best, self.closed = np.inf, self.ample, np.inf
         self.order = count()
         self.open: list[tuple[float, int, Floats, Floats, Floats]] = []
-        self._push(self.nothing, self.ample, self.ideal)
+        self._push(self.zero, self.ample, self.ideal)
 
     def _pack(self, cells: list[Cell]) -> virtual.Packed:
         arrays, options = self.problem.scenario._arrays, [cell.options(0) for cell in cells]
@@ -72,7 +79,7 @@ class Credits:
         )
 
     def _alone(self, cell: Cell) -> Floats:
-        return self.records(self.nothing, self.ample, self._pack([cell])).ravel()
+        return self.records(self.zero, self.ample, self._pack([cell])).ravel()
 
     def records(self, low: Floats, high: Floats, packed: virtual.Packed | None = None) -> Floats:
         """Each cell's best state for these intervals of virtual values."""
@@ -87,6 +94,7 @@ class Credits:
 
     def offer(self, values: Floats) -> None:
         """Keep these virtual values if they beat the best."""
+        values = np.maximum(values, self.nothing)
         if (cost := self.cost_of(values)) < self.cost - self.rounding:
             self.cost, self.best = cost, values
 
@@ -103,18 +111,18 @@ class Credits:
     def within(self, share: float) -> bool:
         """Whether the best is within this share of the attainable gain from the bound."""
         slack = share * abs(self.level - self.bound) + self.rounding
-        return not self.open or self.cost - self.bound <= slack
+        return self.bound == np.inf or self.cost - self.bound <= slack
 
     def branch(self, budget: float) -> None:
         """Split the intervals with the lowest bound until the work is spent."""
         work = 0.0
-        while work < budget and not self.within(PROVED / 2):
+        while self.open and work < budget and not self.within(PROVED / 2):
             bound, _, low, high, records = heapq.heappop(self.open)
             least, most, stakes = virtual.implied(self.packed, low, high, records)
             clash: Bools = least > most * (1 + 1e-10)
             if not clash.any() or len(self.open) % 8 == 0:
-                self.offer(least)
-                self.offer(most)
+                self.offer(_snapped(least))
+                self.offer(-_snapped(-most))
             if not clash.any():
                 self.closed = min(self.closed, bound)
                 continue
@@ -139,19 +147,32 @@ class Credits:
         self.branch(size * BRANCHING_WORK / 10)
         with self.problem.bar(rounds, "credit search") as bar:
             for done in range(rounds):
-                if self.within(GOOD_ENOUGH if done else PROVED / 2):
+                if self.within(GOOD_ENOUGH if done else PROVED / 2) or not self.holders.size:
                     break
-                distance = min(self.cost - self.bound, self.penalty / 1e3)
-                heat = (HEAT[0] * distance, HEAT[1] * distance)
-                settings = (heat, self.penalty, size * ANNEALING_WORK, int(random.integers(2**31)))
-                self.offer(virtual.anneal(self.packed, self.best, self.ideal, *settings))
+                self._improve(done, size, random)
                 self.branch(size * BRANCHING_WORK)
                 bar.update()
         if self.cost == np.inf:
             self._give_up()
 
+    def _improve(self, done: int, size: float, random: np.random.Generator) -> None:
+        """Anneal from a packing: a fresh one in even rounds, and else one that varies the best."""
+        choices = [(self.ample, np.ones(self.packed.people.size))]
+        if done % 2 and self.cost < np.inf:
+            records = self.records(self.best, self.best)
+            choices.append((self.best, virtual.shares(self.packed, self.best, self.best, records)))
+        tilt = np.exp(random.normal(size=len(self.cells)) * (done > 1))
+        start = np.maximum(propose(self.packed, self.ideal, choices, tilt), self.nothing)
+        self.offer(start)
+        work = size * ANNEALING_WORK * min(self.holders.size / 40, 1.0) ** 2
+        for values in (start, None):
+            distance = min(self.cost - self.bound, self.penalty / 1e3) + self.rounding
+            heat, seed = (HEAT[0] * distance, HEAT[1] * distance), int(random.integers(2**31))
+            points = (self.best if values is None else values, self.nothing, self.ideal)
+            self.offer(virtual.anneal(self.packed, *points, heat, self.penalty, work, seed))
+
     def _give_up(self) -> None:
-        stakes = virtual.implied(self.packed, self.nothing, self.ample, self.ideal)[2]
+        stakes = virtual.implied(self.packed, self.zero, self.ample, self.ideal)[2]
         group = self.problem.scenario.groups[self.holders[stakes.argmax()]]
         names = ", ".join(self.problem.constraints.active())
         place = f"Segments {group.origin!r} to {group.destination!r}"
@@ -169,12 +190,6 @@ class Credits:
         """The equilibrium of these virtual values, with each group given what it spends."""
         scenario, records = self.problem.scenario, self.records(values, values)
         arrays, holders = scenario._arrays, self.holders
-        for cell, record in zip(self.cells, records, strict=True):
-            if record[pieces.MUST_ABOVE] < np.inf:
-                # At a toll of exactly 0 budgets stop binding, so the infimum needs a token toll.
-                minutes = saving(cell.road, record[pieces.ELIGIBLE] + record[pieces.INELIGIBLE])
-                token = min(1e-9 * arrays.vot.min() * minutes, cell.limit[CAP])
-                record[pieces.TOLL] = max(record[pieces.TOLL], token)
         toll, _, flow = assemble(self.problem, self.cells, records)
         riders = virtual.shares(self.packed, values, values, records) * self.packed.people
         by_cell = np.split(riders, self.packed.rider_ends[1:-1])

@@ -141,6 +141,7 @@ def _along(
             bound -= (goal[ON_TIME] + reach) * abs(2.0 * slow_mid - slow - slow_end)
             bound -= reach * abs(2.0 * fast_mid - fast - fast_end)
             slow, fast = _delays(road, flow)
+            record[WORK] += 1.0
             cost = goal[ON_TIME] * slow + (slow - fast) * (saved + saved_slope * flow)
             cost += fixed + fixed_slope * flow
         if cost < record[COST] - goal[TOLERANCE]:

@@ -157,6 +157,7 @@ def total(cells: Packed, records: Floats, column: int, penalty: float) -> float:
 def anneal(
     cells: Packed,
     start: Floats,
+    least: Floats,
     ideal: Floats,
     heat: tuple[float, float],
     penalty: float,
@@ -198,6 +199,7 @@ def anneal(
         for at in range(count):
             chosen[at] = False
         for holder in range(holders):
+            trial[holder] = max(trial[holder], least[holder])
             for at in range(count if trial[holder] != now[holder] else 0):
                 chosen[at] |= cells.crosses[holder, at]
         work += solve_cells(cells, trial, trial, chosen, trial_records)
