@@ -1,0 +1,35 @@
+title: Credits or discounts?
+author: the cbcp contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, ".*", "**.ipynb_checkpoints", cbcp-run]
+
+# `cbcp book` executes the chapters with papermill, and then builds with this turned off.
+execute:
+  execute_notebooks: force
+  timeout: 1200
+  stderr_output: show
+
+parse:
+  myst_enable_extensions: [colon_fence, deflist, dollarmath]
+
+sphinx:
+  recursive_update: true
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_proof
+    - sphinx-mathjax-offline
+    - cbcp.publishing.sphinx_charts
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    myst_heading_anchors: 3
+    html_context: {default_mode: auto}
+    html_theme_options: {navbar_persistent: []}
+    nb_merge_streams: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    nb_mime_priority_overrides: [["*", "application/vnd.vegalite.v5+json", 1]]
+    suppress_warnings: [myst.domains]

@@ -1,0 +1,35 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: The model
+    chapters:
+      - file: book/model/tour
+      - file: book/model/model
+      - file: book/model/discounts
+      - file: book/model/credits
+      - file: book/model/equilibria
+      - file: book/model/corridor-solver
+  - caption: The case study
+    chapters:
+      - file: book/study/san-mateo
+      - file: book/study/exact-method
+      - file: book/study/best-policies
+  - caption: The theory
+    chapters:
+      - file: book/theory/existence
+      - file: book/theory/programs
+      - file: book/theory/approximation
+      - file: book/theory/lemmas
+      - file: book/theory/low-values
+      - file: book/theory/theorem
+      - file: book/theory/credits-win
+      - file: book/theory/optima-exist
+      - file: book/theory/side-road
+  - caption: Reference
+    chapters:
+      - file: book/reference/commands
+      - file: book/reference/files
+      - file: book/reference/python
+      - file: book/reference/benchmarks
+      - file: book/reference/paper-map
+      - file: book/reference/errata

@@ -23,9 +23,9 @@ import cbcp
 KINDS = ("credit", "discount")
 
 
-def generated(segments, periods, groups):
+def generated(segments, periods, groups, seed=0):
     """A generated corridor that is as busy as San Mateo, with two groups in five eligible."""
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     trips = np.sort(random.integers(segments, size=(groups, 2)))
     demand = random.uniform(0.5, 1.5, groups) * np.where(np.arange(groups) % 5 < 2, 0.3, 1.0)
     load = np.array(
@@ -110,9 +110,7 @@ def apart(code, **environment):
 def main():
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     # These come first, because a child process inherits its parent's peak memory.
-    print(
-        "| Segments, periods, groups | Policy | Time | Peak memory of the process |\n|---|---|---|---|"
-    )
+    print("| Segments, periods, groups | Policy | Time | Peak memory |\n|---|---|---|---|")
     for size in ((20, 20, 1000), (20, 200, 1000), (20, 20, 10000)):
         for kind in KINDS:
             code = f"import equilibria; equilibria.footprint({size}, {kind!r}, 15)"
@@ -128,9 +126,7 @@ def main():
         cold, warm = (apart(first, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
     print(f"\nImport and first solve: {cold:.1f} s while compiling, {warm:.1f} s once cached.\n")
 
-    print(
-        "| Scenario | Policy | cbcp | ECOS (inside the solver) | Clarabel (inside) | ECOS ÷ cbcp | Worst gap |"
-    )
+    print("| Scenario | Policy | cbcp | ECOS (inside) | Clarabel (inside) | ECOS ÷ cbcp | Gap |")
     print("|---|---|---|---|---|---|---|")
     cases = {
         "San Mateo with noise": (cbcp.load_scenario("san-mateo").with_noise(0.2), 3000, 100),

@@ -4,7 +4,9 @@ An independent implementation of Chiu, Jalota and Pavone, arXiv:2602.11077. The 
 the public interface; everything else may change. Units are minutes, dollars and vehicles a period.
 """
 
+from cbcp.design.assumptions import Assumptions, check_assumptions
 from cbcp.design.compare import Comparison, compare
+from cbcp.design.construction import credit_to_discount, discount_to_credit
 from cbcp.design.optimize import optimize
 from cbcp.design.result import Design
 from cbcp.equilibrium.outcome import Outcome
@@ -19,3 +21,32 @@ from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.scenario import Group, Scenario, Segment
 
 __version__ = "0.1.0"
+__all__ = [
+    "BPR",
+    "Assumptions",
+    "CbcpError",
+    "Comparison",
+    "CreditPolicy",
+    "Design",
+    "DiscountPolicy",
+    "Group",
+    "InfeasibleError",
+    "InputError",
+    "Outcome",
+    "PiecewiseAffine",
+    "Ranges",
+    "Scenario",
+    "Segment",
+    "SolverError",
+    "check_assumptions",
+    "compare",
+    "credit_to_discount",
+    "discount_to_credit",
+    "evaluate",
+    "load_policy",
+    "load_scenario",
+    "optimize",
+    "published_table",
+    "save_scenario",
+    "solve",
+]

@@ -17,6 +17,7 @@ INSTANCES: dict[str, tuple[Travellers, Travellers]] = {
     "K": ([(1, 3)], [(100, 1), (2, 4)]),
     "S": ([(2, 1), (1, 1)], [(4, 4)]),
     "N": ([(1, 3)], [(2, 1)]),
+    "E": ([((1.1, 0.9), 1), ((0.9, 1.1), 1)], [(4, 2)]),  # over two periods
 }
 
 
@@ -33,7 +34,7 @@ def one_segment(
 
 
 def instance(name: str, periods: int = 1) -> Scenario:
-    """Instance A, K, S or N."""
+    """Instance A, K, S, N or E."""
     return one_segment(*INSTANCES[name], periods)
 
 

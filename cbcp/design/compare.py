@@ -9,7 +9,7 @@ from typing import Any
 from cbcp.design.optimize import optimize
 from cbcp.design.result import Design
 from cbcp.equilibrium.outcome import Outcome
-from cbcp.errors import InfeasibleError, InputError
+from cbcp.errors import InfeasibleError, InputError, SolverError
 from cbcp.model.scenario import Scenario
 
 
@@ -28,12 +28,14 @@ class Comparison:
     Attributes:
         credit: The best credit policy.
         discount: The best discount policy, if the planner may choose among tied equilibria.
-        robust_discount: The best discount policy that holds in every equilibrium. None if there is
-            none, and for the zeroth-order method.
+        robust_credit: The best credit policy found that holds in every equilibrium. None if none
+            was found, and for the zeroth-order method.
+        robust_discount: The same for discounts.
     """
 
     credit: Design
     discount: Design
+    robust_credit: Design | None
     robust_discount: Design | None
 
     @property
@@ -58,12 +60,11 @@ class Comparison:
 
     @property
     def robust_winner(self) -> str | None:
-        """The same, if nobody can choose among tied equilibria. None for the zeroth-order method."""
+        """The same, if nobody can choose among tied equilibria. None for zeroth-order."""
         if self.credit.lower_bound is None:
             return None
-        # All the equilibria of a credit policy cost the same, but some may miss a guarantee.
-        cost = self.credit.societal_cost if self.credit.always_feasible else math.inf
-        return self._better((self.credit.lower_bound, cost), _span(self.robust_discount))
+        credit = self.credit.lower_bound, _span(self.robust_credit)[1]
+        return self._better(credit, _span(self.robust_discount))
 
     @property
     def depends_on_ties(self) -> bool | None:
@@ -87,24 +88,26 @@ class Comparison:
             )
         else:
             proved = max(credit[0] - discount[1], discount[0] - credit[1])
-            text = f"{winner.title()}s win by {dollars}, of which ${proved:,.2f} is proved."
+            text = f"{winner.title()}s win by {dollars}."
+            if dollars != f"${proved:,.2f}":
+                text += f" The bounds prove a lead of at least ${proved:,.2f}."
         if not self.depends_on_ties:
             return f"{text} This does not depend on the planner choosing among tied equilibria."
         text += " This depends on the planner choosing among tied equilibria. Without that choice, "
-        if self.robust_discount is None:
-            text += "no discount policy is sure to meet the constraints"
-        else:
-            text += f"the best discount policy costs ${self.robust_discount.societal_cost:,.2f}"
-        if not self.credit.always_feasible:
-            text += ", the credit policy may miss a constraint"
+        for kind, design in (("credit", self.robust_credit), ("discount", self.robust_discount)):
+            if design is None:
+                text += f"no {kind} policy was found that is sure to meet the constraints, "
+            else:
+                text += f"the best {kind} policy found costs ${design.societal_cost:,.2f}, "
         if self.robust_winner == "tie":
-            return f"{text}, and neither kind is proved better."
-        return f"{text}, and {self.robust_winner}s win."
+            return f"{text}and neither kind is proved better."
+        return f"{text}and {self.robust_winner}s win."
 
     def to_dict(self) -> dict[str, Any]:
         """The figures that `cbcp compare --json` prints."""
         names = ("winner", "advantage", "robust_winner", "depends_on_ties", "verdict")
-        designs = {name: getattr(self, name) for name in ("credit", "discount", "robust_discount")}
+        kinds = ("credit", "discount", "robust_credit", "robust_discount")
+        designs = {name: getattr(self, name) for name in kinds}
         no_toll = {"societal_cost": self.credit.no_toll_cost} | self.no_toll.to_dict()
         parts = {name: design and design.to_dict() for name, design in designs.items()}
         return {name: getattr(self, name) for name in names} | {"no_toll": no_toll} | parts
@@ -115,9 +118,15 @@ def compare(
 ) -> Comparison:
     """Optimise both kinds of policy. The options are those of `optimize`, except `robust`."""
     if "robust" in options:
-        raise InputError("compare finds the robust discount policy itself. Leave out `robust`.")
-    discount, robust = optimize(scenario, "discount", weights, method, **options), None
-    if method == "exact":
-        with suppress(InfeasibleError):
-            robust = optimize(scenario, "discount", weights, robust=True, **options)
-    return Comparison(optimize(scenario, "credit", weights, method, **options), discount, robust)
+        raise InputError("compare finds the robust policies itself. Leave out `robust`.")
+    discount = optimize(scenario, "discount", weights, method, **options)
+    credit = optimize(scenario, "credit", weights, method, **options)
+    if method != "exact":
+        return Comparison(credit, discount, None, None)
+    robust_credit, robust_discount = credit if credit.always_feasible else None, None
+    with suppress(InfeasibleError):
+        robust_discount = optimize(scenario, "discount", weights, robust=True, **options)
+    if robust_credit is None and options.get("credit") != "uniform":
+        with suppress(SolverError):
+            robust_credit = optimize(scenario, "credit", weights, robust=True, **options)
+    return Comparison(credit, discount, robust_credit, robust_discount)

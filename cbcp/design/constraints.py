@@ -34,6 +34,8 @@ class Constraints:
     """The caller's constraints, spread over [segment, period]. Not public."""
 
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InputError("Give a Scenario first. cbcp.load_scenario reads one from files.")
         self.scenario, arrays = scenario, scenario._arrays
         for name in given:
             if name not in DEFAULTS:

@@ -12,6 +12,7 @@ import numpy as np
 
 from cbcp.design import pieces, virtual
 from cbcp.design.cells import Cell, assemble, distinct_cells, free_flow_cost, refuse
+from cbcp.design.constraints import SAVING
 from cbcp.design.packing import propose
 from cbcp.design.problem import Problem, named_policy
 from cbcp.design.result import PROVED, Design
@@ -145,9 +146,10 @@ class Credits:
         random, rounds = np.random.default_rng(self.problem.seed), max(round(ROUNDS * effort), 1)
         size = effort * ROUNDS / rounds
         self.branch(size * BRANCHING_WORK / 10)
+        rounds *= bool(self.holders.size) and not self.within(PROVED / 2)
         with self.problem.bar(rounds, "credit search") as bar:
             for done in range(rounds):
-                if self.within(GOOD_ENOUGH if done else PROVED / 2) or not self.holders.size:
+                if done and self.within(GOOD_ENOUGH):
                     break
                 self._improve(done, size, random)
                 self.branch(size * BRANCHING_WORK)
@@ -199,7 +201,31 @@ class Credits:
         credit[holders] = (flow * toll).sum(axis=(1, 2))[holders] / arrays.demand[holders]
         return evaluate(scenario, named_policy(scenario, "credit", toll, credit), flow)
 
-    def design(self) -> Design:
+    def design(self, margin: float | None = None) -> Design:
         """The best policy found, with the bound."""
-        method = "annealing with branch and bound"
-        return self.problem.result(self.outcome(self.best), self.bound + self.offset, method)
+        outcome, method = self.outcome(self.best), "annealing with branch and bound"
+        return self.problem.result(outcome, self.bound + self.offset, method, margin=margin)
+
+    def robust_design(self, effort: float, margin: float) -> Design:
+        """A policy that meets the constraints in every equilibrium, against the same bound.
+
+        If the best does not, each group gets all that it can spend or nothing, so that none ties.
+        """
+        self.search(effort / ROUNDS if self.problem.constraints.on_flows else effort)
+        if (best := self.design(margin)).always_feasible:
+            return best
+        limit, clear = self.packed.limit.copy(), [margin * cell.most_saved for cell in self.cells]
+        limit[:, SAVING] = np.maximum(limit[:, SAVING], clear)
+        self.packed = self.packed._replace(limit=limit, strict=True)
+        self.closed, self.open, self.cost, self.best = self.bound, [], np.inf, self.ample
+        self.offer(self.nothing)
+        self.offer(self.ample)
+        for done in (0, 2) if self.holders.size else ():
+            self._improve(done, effort / 2, np.random.default_rng(self.problem.seed))
+        if self.cost == np.inf:
+            names = ", ".join(self.problem.constraints.on_flows)
+            raise SolverError(
+                f"The search found no credit policy that meets {names} in every equilibrium. "
+                "Relax them, or leave out `robust`."
+            )
+        return self.design(margin)

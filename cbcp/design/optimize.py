@@ -7,7 +7,7 @@ from cbcp.design import zeroth
 from cbcp.design.constraints import Constraints
 from cbcp.design.problem import Problem
 from cbcp.design.result import Design
-from cbcp.errors import FieldError, InputError, choose_from
+from cbcp.errors import FieldError, choose_from
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import count, flag, number
 from cbcp.model.weights import as_weights
@@ -44,8 +44,8 @@ def optimize(
             Algorithms 1 and 2.
         credit: "per-group" or "uniform". The default is per-group for the exact method and uniform
             for the zeroth-order one.
-        robust: For exact discounts, allow only policies under which no eligible group ties with an
-            ineligible one, so that the result holds whichever equilibrium occurs.
+        robust: Allow only policies whose cost and constraints hold whichever equilibrium occurs.
+            For the exact method, with discounts or per-group credits.
         margin: How far a robust policy keeps from a tie, as a share of the price.
         seed: For the random searches.
         iterations: Steps of the zeroth-order search.
@@ -60,15 +60,15 @@ def optimize(
         InfeasibleError: No policy of this kind meets the constraints.
         SolverError: A search found no policy that meets them, though one may exist.
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError("Give a Scenario first. cbcp.load_scenario reads one from files.")
     if credit is None:
         credit = "per-group" if method == "exact" else "uniform"
     for (name, valid), value in zip(CHOICES.items(), (kind, method, credit), strict=True):
         if value not in valid:
             raise FieldError("optimize", name, f"{value!r} is unknown. {choose_from(value, valid)}")
-    if flag(robust, "optimize", "robust") and (kind, method) != ("discount", "exact"):
-        raise FieldError("optimize", "robust", "Use it with discounts and the exact method only.")
+    if flag(robust, "optimize", "robust") and (
+        method != "exact" or (kind, credit) == ("credit", "uniform")
+    ):
+        raise FieldError("optimize", "robust", "Use the exact method, and no uniform credit.")
     if not 1e-8 <= number(margin, "optimize", "margin") <= 0.5:
         raise FieldError("optimize", "margin", f"{margin:g} cannot be used. Give 1e-8 to 0.5.")
     number(effort, "optimize", "effort", positive=True)
@@ -89,6 +89,8 @@ def optimize(
                 return best
         else:
             credits = Credits(problem)
+            if robust:
+                return credits.robust_design(effort, margin)
             if method == "exact":
                 credits.search(effort)
                 return credits.design() if credit == "per-group" else best_uniform(credits, effort)

@@ -62,7 +62,7 @@ class Problem:
         """A progress bar on standard error, if the caller asked for one."""
         from tqdm import tqdm
 
-        return tqdm(total=total, desc=label, leave=False, disable=not self.progress)
+        return tqdm(total=total, desc=label, leave=False, disable=not (self.progress and total))
 
     def result(self, outcome: Outcome, bound: float | None, method: str, **more: Any) -> Design:
         """Check an outcome against the judge, the constraints and the bound, and wrap it."""

@@ -30,7 +30,7 @@ class Design:
         method: What found the policy: "enumeration", "annealing with branch and bound",
             "local search" or "zeroth-order".
         history: For the zeroth-order search, the societal cost of each iterate, the start first.
-        margin: For a robust discount policy, how far it keeps from a tie. Otherwise None.
+        margin: For a robust policy, the margin that was asked for. Otherwise None.
     """
 
     outcome: Outcome

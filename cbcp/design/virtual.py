@@ -16,7 +16,6 @@ from cbcp.design.constraints import ELIGIBLE_MAX, ELIGIBLE_MIN
 from cbcp.design.pieces import (
     COST,
     ELIGIBLE,
-    INELIGIBLE,
     MAY_FROM,
     MUST_ABOVE,
     PRICE_HIGH,
@@ -52,6 +51,7 @@ class Packed(NamedTuple):
     people: Floats
     scale: Floats  # Value of time now ÷ in the first period, which scales the virtual value too
     crosses: Bools  # [holder, cell]
+    strict: bool = False  # Each group rides everywhere or nowhere, so that none ties.
 
 
 @kernel
@@ -78,9 +78,10 @@ def solve_cells(cells: Packed, low: Floats, high: Floats, chosen: Bools, records
                     for later in range(count, at, -1):
                         edges[later] = edges[later - 1]
                     edges[at], count = edge, count + 1
-        start_level(road, limit, goal, eligible, unpriced, False, record)
+        start_level(road, limit, goal, eligible, unpriced, cells.strict, record)
         least, most = limit[ELIGIBLE_MIN], min(limit[ELIGIBLE_MAX], even_flow(road))
-        for region in range(2 * count - 2):  # Toll ÷ Δ is on an edge, or between two.
+        # Toll ÷ Δ is on an edge, where some group ties, or between two.
+        for region in range(1 if cells.strict else 0, 2 * count - 2, 2 if cells.strict else 1):
             bottom, top = edges[region // 2], edges[(region + 1) // 2]
             free, riders, seated = 0, 0.0, 0.0
             for row in range(begin, end):
@@ -200,6 +201,8 @@ def anneal(
             chosen[at] = False
         for holder in range(holders):
             trial[holder] = max(trial[holder], least[holder])
+            if cells.strict and trial[holder] > least[holder]:
+                trial[holder] = np.inf
             for at in range(count if trial[holder] != now[holder] else 0):
                 chosen[at] |= cells.crosses[holder, at]
         work += solve_cells(cells, trial, trial, chosen, trial_records)

@@ -17,10 +17,11 @@ from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.values import Floats
 from cbcp.model.weights import Weights
 
+# Chosen on generated corridors, by the distance left to the optimum: see benchmarks/step_sizes.py.
 ITERATIONS = 1500
-STEP = {"credit": 10.0, "discount": 0.3}  # η
+STEP = {"credit": 10.0, "discount": 1.0}  # η
 PROBE = {"credit": 0.3, "discount": 0.3}  # δ
-START = 0.25  # of each variable's range
+START = 0.05  # of each variable's range
 PENALTY = 3.0  # stakes, for missing a constraint by a full lane of traffic
 
 # From points [block, variable] to each block's scaled cost, and how far it misses the constraints.

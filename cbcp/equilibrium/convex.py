@@ -220,7 +220,7 @@ def settle(arrays: Arrays, vot: Floats, terms: Terms, flows: Floats, side_road: 
     return np.ascontiguousarray(credit + room * _fitting(riders, seats)[run])
 
 
-def _fitting(limit: Any, total: Floats) -> Floats:
+def _fitting(limit: Any, total: Any) -> Floats:
     """The factor, at most 1, that brings `total` within `limit`."""
     limit, total = np.broadcast_arrays(limit, total)
     return np.divide(limit, total, out=np.ones(total.shape), where=total > limit)  # type: ignore[no-any-return]

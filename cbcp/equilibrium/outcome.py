@@ -43,6 +43,7 @@ class Outcome:
     policy: Policy = field(repr=False)
     _terms: Terms = field(repr=False)
     express_flow: Floats = field(repr=False)
+    _side: Floats = field(repr=False)  # The side roads' curves, if any.
     _side_flow: Floats = field(repr=False)
     solver: str
     epsilon: float | None = None
@@ -142,7 +143,7 @@ class Outcome:
         values[~scenario._arrays.has_express, 0] = np.inf  # Lanes that do not exist get no row.
         columns = ["flow_veh", "time_min", "toll_usd"]
         table = pd.DataFrame(values.reshape(-1, 3), index=index, columns=columns)
-        return table[np.isfinite(table["time_min"])]
+        return table[table["time_min"] < np.inf]
 
     def by_group(self) -> "pd.DataFrame":
         """Each group's cost, tolls paid in cash, credit, regret and share of the express lane."""

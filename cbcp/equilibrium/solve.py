@@ -98,6 +98,12 @@ def evaluate(
     return _judged(scenario, policy, terms, side, "given", flow, aside)
 
 
+def judge_again(outcome: Outcome, policy: Policy, flow: Floats) -> Outcome:
+    """Judge other express flows under another policy, on the same roads. Not public."""
+    scenario, side, aside = outcome.scenario, outcome._side, outcome._side_flow
+    return _judged(scenario, policy, policy._terms(scenario._arrays), side, "given", flow, aside)
+
+
 def _shaped(given: Any, shape: tuple[int, ...], name: str) -> Floats:
     try:
         array = np.array(given, dtype=float, order="C")
@@ -170,7 +176,7 @@ def _judged(
     epsilon: float | None = None,
 ) -> Outcome:
     verdict = _verdict(scenario._arrays, scenario._arrays.vot, terms, side, flow, aside)
-    return Outcome(*verdict, scenario, policy, terms, flow, aside, solver, epsilon)
+    return Outcome(*verdict, scenario, policy, terms, flow, side, aside, solver, epsilon)
 
 
 def _steadied(arrays: Arrays) -> tuple[Floats, float]:

@@ -35,9 +35,9 @@ def solutions(arrays: Arrays, terms: Terms) -> Iterator[tuple[str, Floats]]:
         return
 
     def in_live(column: Any) -> Floats:
-        return np.broadcast_to(column, toll.shape)[live]
+        return np.asarray(np.broadcast_to(column, toll.shape)[live])
 
-    # Relative to Δ(0), the saving falls at one rate up to the express lane's threshold, then faster.
+    # Relative to Δ(0), the saving falls gently up to the express lane's threshold, then faster.
     gentle = in_live(shape.delay_min / arrays.gp_lanes) * seats.unit / most_saved[live]
     steep = gentle * (1 + in_live(arrays.gp_lanes) / in_live(arrays.express_lanes))
     kink = np.minimum(in_live(arrays.express_lanes * shape.threshold_veh) / seats.unit, 1 / gentle)

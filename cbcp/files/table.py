@@ -91,7 +91,7 @@ class Row:
 
 
 def as_cell(value: object) -> object:
-    """A value for a CSV file. An apostrophe keeps a spreadsheet from running a name as a formula."""
+    """A value for a CSV file. An apostrophe keeps a spreadsheet from running it as a formula."""
     return f"'{value}" if isinstance(value, str) and re.match(_FORMULA, value) else value
 
 
@@ -116,8 +116,8 @@ def read_table(
             lines = [[_from_cell(cell) for cell in line] for line in reader]
         except csv.Error as error:
             raise InputError(f"{path}, row {reader.line_num}: {error}. Check its quotes.") from None
-        for top, line in enumerate(lines[:30]):
-            if (found := len({_key(cell) for cell in line} & set(known))) > best[0]:
+        for top, cells in enumerate(lines[:30]):
+            if (found := len({_key(cell) for cell in cells} & set(known))) > best[0]:
                 best = (found, top, lines, delimiter)
     found, top, lines, delimiter = best
     if not found:

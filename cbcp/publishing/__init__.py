@@ -1,0 +1,1 @@
+"""Executing the chapters and building the site. Nothing here is public."""

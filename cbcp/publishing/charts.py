@@ -1,0 +1,115 @@
+"""The book's charts. Columns are named with their units, which then label axes and tooltips."""
+
+import textwrap
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from cbcp.model.scenario import Scenario
+
+# The Okabe–Ito palette, which stays distinct under colour blindness.
+BLUE, RED, GREEN, PINK, AMBER, SKY, GREY = PALETTE = (
+    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777",
+)  # fmt: skip
+MEANINGS = {"credit": BLUE, "discount": RED, "ineligible": PINK, "eligible": GREEN}
+MEANINGS |= {"express": AMBER, "general": GREY, "side": SKY, "no toll": GREY, "tie": "#BBBBBB"}
+
+
+def _colours(names: list[str]) -> list[str]:
+    """A name keeps the colour of the word it starts with. Others get a colour with no meaning."""
+    fixed = [
+        next((c for word, c in MEANINGS.items() if name.startswith(word)), "") for name in names
+    ]
+    spare = ["#222222", *(c for c in (AMBER, SKY, GREEN, PINK, GREY) if c not in fixed)] * len(
+        names
+    )
+    taken: list[str] = []
+    for colour in fixed:
+        taken.append(colour if colour and colour not in taken else spare.pop(0))
+    return taken
+
+
+def titled(chart: Any, title: str) -> Any:
+    """Give a chart a title, which also serves as its text alternative."""
+    heading = alt.Title(textwrap.wrap(title, 80), anchor="start", fontSize=14, offset=10)
+    return chart.properties(title=heading, description=title)
+
+
+def plot(
+    rows: Any,
+    title: str = "",
+    mark: str = "line",
+    *,
+    size_px: tuple[int, int] | None = None,
+    zero: bool = True,
+    style: dict[str, Any] | None = None,
+    **channels: Any,
+) -> Any:
+    """An Altair chart of tidy rows. A channel is a column's name, or any Altair channel.
+
+    Categories keep the order of the rows. With `zero`, the axes include 0.
+    """
+    frame = pd.DataFrame(rows)
+    frame = frame.map(lambda value: float(f"{value:.6g}") if isinstance(value, float) else value)
+    encoding: dict[str, Any] = {"tooltip": [alt.Tooltip(field=name) for name in frame]}
+    for channel, column in channels.items():
+        if not isinstance(column, str) or channel in ("x2", "y2", "text", "detail", "order"):
+            encoding[channel] = column
+            continue
+        spec: dict[str, Any] = {"field": column, "type": "quantitative"}
+        if not pd.api.types.is_numeric_dtype(frame[column]):
+            names = list(dict.fromkeys(frame[column]))
+            spec |= {"type": "nominal", "sort": names}
+            if channel == "color":
+                spec["scale"] = {"domain": names, "range": _colours(names)}
+            if channel in ("x", "y"):
+                spec["axis"] = {"labelLimit": 200, "labelAngle": 0}
+        elif channel in ("x", "y"):
+            spec["scale"] = {"zero": zero}
+        if channel in ("color", "shape", "strokeDash"):
+            spec["legend"] = {"orient": "bottom", "labelLimit": 260, "columns": 4}
+        encoding[channel] = spec
+    looks = {"point": {"filled": True, "size": 55, "opacity": 0.9}}.get(mark, {})
+    definition = {"type": mark, "color": "#222222"} | looks | (style or {})
+    size = {"width": size_px[0], "height": size_px[1]} if size_px else {}
+    chart = alt.Chart(frame, mark=definition, **size).encode(**encoding)
+    return titled(chart, title) if title else chart
+
+
+def corridor(scenario: Scenario) -> Any:
+    """The road from left to right, with each segment's lanes and demand."""
+    lanes, labels = [], []
+    for at, (segment, load) in enumerate(
+        zip(scenario.segments, scenario.segment_demand_veh, strict=True)
+    ):
+        kinds = ["express"] * segment.express_lanes + ["general-purpose"] * segment.gp_lanes
+        facts = {"Segment": segment.name, "Vehicles a period": round(load)}
+        for lane, kind in enumerate(kinds):
+            box = {"left": at + 0.02, "right": at + 0.98, "top": -lane, "bottom": -lane - 0.85}
+            lanes.append(facts | {"Lane": kind} | box)
+        labels.append({"left": at + 0.5, "top": 1.6, "text": segment.name})
+        labels.append({"left": at + 0.5, "top": 0.6, "text": f"{load:,.0f} veh"})
+    place = {"x": alt.X("left:Q", axis=None), "y": alt.Y("top:Q", axis=None), "size_px": (620, 120)}
+    road = plot(lanes, mark="rect", x2="right", y2="bottom", color="Lane", **place)
+    road = road.encode(tooltip=["Segment", "Lane", "Vehicles a period"])
+    names = plot(labels, mark="text", text="text", **place).encode(tooltip="text")
+    return titled(road + names, "Traffic runs left to right, and may change lanes between segments")
+
+
+def latency(scenario: Scenario) -> Any:
+    """Each segment's latency curve, with a dot where its lanes share the demand evenly."""
+    x, y, curves, dots = "Flow in one lane (vehicles a period)", "Travel time (min)", [], []
+    for segment, load in zip(scenario.segments, scenario.segment_demand_veh, strict=True):
+        for flow in np.linspace(0, load / segment.gp_lanes, 60):
+            curves.append(
+                {"Segment": segment.name, x: flow, y: float(segment.latency.minutes(flow))}
+            )
+        even = load / (segment.gp_lanes + segment.express_lanes)
+        dots.append({"Segment": segment.name, x: even, y: float(segment.latency.minutes(even))})
+    colour = alt.Color("Segment", sort=scenario.segment_names, scale=alt.Scale(range=PALETTE))
+    layers = plot(curves, x=x, y=y, color=colour) + plot(dots, mark="point", x=x, y=y, color=colour)
+    return titled(
+        layers, "Time on each segment against its flow; a dot marks the flow with no toll"
+    )

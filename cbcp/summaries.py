@@ -1,0 +1,142 @@
+"""Results as plain-text tables, for the command line."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cbcp.design.assumptions import Assumptions
+from cbcp.design.compare import Comparison
+from cbcp.design.result import Design
+from cbcp.equilibrium.outcome import Outcome
+from cbcp.model.policy import CreditPolicy
+from cbcp.model.values import Floats
+
+
+def _table(columns: Mapping[str, Mapping[str, str]], corner: str = "") -> str:
+    labels = list(dict.fromkeys(label for column in columns.values() for label in column))
+    rows = [[corner, *columns]]
+    rows += [[label, *(column.get(label, "") for column in columns.values())] for label in labels]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )
+
+
+def _page(tables: Sequence[str], notes: Sequence[str]) -> str:
+    return "\n\n".join([*tables, *(textwrap.fill(note, 100) for note in notes)])
+
+
+def _totals(outcome: Outcome) -> dict[str, str]:
+    return {
+        "Eligible cost ($)": f"{outcome.eligible_cost:,.2f}",
+        "Ineligible cost ($)": f"{outcome.ineligible_cost:,.2f}",
+        "Revenue ($)": f"{outcome.revenue:,.2f}",
+        "Express lane, end to end (min)": f"{outcome.express_min:,.2f}",
+        "General lanes, end to end (min)": f"{outcome.gp_min:,.2f}",
+        "Eligible traffic in the express lane": f"{outcome.express_share(True):.1%}",
+        "Ineligible traffic in the express lane": f"{outcome.express_share(False):.1%}",
+        "Equilibrium gap": "below 1e-6" if outcome.gap < 1e-6 else f"{outcome.gap:.1e}",
+    }
+
+
+def _design(design: Design) -> dict[str, str]:
+    bound = "none" if design.lower_bound is None else f"{design.lower_bound:,.2f}"
+    cost = {"Societal cost ($)": f"{design.societal_cost:,.2f}", "Lower bound ($)": bound}
+    return cost | _totals(design.outcome)
+
+
+def _no_toll(design: Design) -> dict[str, str]:
+    cost = {"Societal cost ($)": f"{design.no_toll_cost:,.2f}", "Lower bound ($)": ""}
+    return cost | _totals(design.no_toll)
+
+
+def _by_segment(outcome: Outcome) -> str:
+    def means(values: Floats, spec: str) -> dict[str, str]:
+        pairs = zip(outcome.scenario.segment_names, values.mean(axis=1), strict=True)
+        return {name: format(value, spec) for name, value in pairs}
+
+    price = outcome._terms.price
+    columns = {"Toll ($)": means(price[0], ",.2f")}
+    if not isinstance(outcome.policy, CreditPolicy):
+        columns["Eligible pay ($)"] = means(price[1], ",.2f")
+    columns["Saves (min)"] = means(outcome.saving_min, "z,.2f")
+    columns["Eligible riders"] = means(outcome.eligible_flow, ",.1f")
+    columns["Other riders"] = means(outcome.ineligible_flow, ",.1f")
+    return _table(columns, "Mean by period")
+
+
+def _between(span: tuple[float, float], spec: str, sign: str = "") -> str:
+    low, high = (f"{sign}{value:{spec}}".replace("$-", "-$") for value in span)
+    return f"stays at {low}" if low == high else f"runs from {low} to {high}"
+
+
+def _caveats(outcome: Outcome, design: Design | None = None) -> list[str]:
+    notes = []
+    if outcome.approximate:
+        notes.append(
+            "This is the paper's approximation, because eligible values of time vary by period. "
+            f"Its gap is {outcome.gap:.1e}, and no group could save more than epsilon = "
+            f"${outcome.epsilon:,.2f}."
+        )
+    if outcome.tied:
+        ranges = design.ranges if design else outcome.ranges()
+        cost = f"societal cost {_between(ranges.societal_cost, 'z,.2f', '$')}, " if design else ""
+        notes.append(
+            f"Some travellers tie, so the {outcome.policy.to_dict()['kind']} policy has other "
+            f"equilibria. Over all of them {cost}revenue {_between(ranges.revenue, 'z,.2f', '$')}, "
+            f"and the eligible express share {_between(ranges.eligible_share, 'z.1%')}."
+            + " Some of them miss a constraint."
+            * (design is not None and not design.always_feasible)
+        )
+    return notes
+
+
+def of_outcome(outcome: Outcome) -> str:
+    """What `cbcp solve` prints."""
+    totals = _table({"All periods": _totals(outcome)}, outcome.scenario.name)
+    return _page([totals, _by_segment(outcome)], _caveats(outcome))
+
+
+def of_design(design: Design) -> str:
+    """What `cbcp optimize` prints."""
+    outcome, kind = design.outcome, design.policy.to_dict()["kind"]
+    columns = {"No toll": _no_toll(design), kind.title(): _design(design)}
+    notes = [f"Found by {design.method}: {design.status}."]
+    credit = outcome._terms.credit[outcome.scenario._arrays.eligible]
+    if kind == "credit" and credit.size and np.ptp(credit) == 0:
+        notes.append(f"Every eligible traveller gets a credit of ${credit[0]:,.2f}.")
+    elif kind == "credit" and credit.size:
+        notes.append(
+            f"{np.count_nonzero(credit)} of {credit.size} eligible groups get a credit, of up to "
+            f"${credit.max():,.2f} a traveller. --save-policy writes them all."
+        )
+    tables = [_table(columns, outcome.scenario.name), _by_segment(outcome)]
+    return _page(tables, notes + _caveats(outcome, design))
+
+
+def of_comparison(comparison: Comparison) -> str:
+    """What `cbcp compare` prints."""
+    designs = {"Credit": comparison.credit, "Discount": comparison.discount}
+    notes = [note for design in designs.values() for note in _caveats(design.outcome, design)]
+    if comparison.robust_credit and comparison.robust_credit is not comparison.credit:
+        designs["Robust credit"] = comparison.robust_credit
+    if comparison.robust_discount and comparison.discount.outcome.tied:
+        designs["Robust discount"] = comparison.robust_discount
+    columns = {name: _design(design) for name, design in designs.items()}
+    table = _table(
+        {"No toll": _no_toll(comparison.credit)} | columns, comparison.no_toll.scenario.name
+    )
+    statuses = "\n".join(f"{name}: {design.status}." for name, design in designs.items())
+    return _page([table, statuses], [*notes, comparison.verdict])
+
+
+def of_assumptions(assumptions: Assumptions) -> str:
+    """What `cbcp check` prints."""
+    words = {True: "holds", False: "fails", None: "is not decided"}
+    notes = [
+        f"Assumption {found.number} {words[found.holds]} ({found.name.lower()}). {found.detail}"
+        for found in assumptions.findings
+    ]
+    return _page([], [*notes, assumptions.verdict])
