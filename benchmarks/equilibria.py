@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -67,28 +68,30 @@ def ours(scenario, kind, calls):
 
 
 def peer(scenario, kind, solver, calls):
-    """Median seconds for the call, and for the part of it spent inside the solver."""
+    """Median seconds for the quicker of two ways to write the program: a cone a cell, or one."""
     import cvxpy as cp
 
     from cbcp.equilibrium.convex import Program
 
-    class Quickest(Program):
+    class OneCone(Program):
         def weighted_powers(self, weight, base, power):
             return cp.sum_squares(cp.multiply(np.sqrt(weight), base))
 
     warnings.simplefilter("ignore", UserWarning)  # The peers are timed whatever their accuracy.
-    random, seconds, inside, program = np.random.default_rng(1), [], [], None
-    arrays = scenario._arrays
-    for _ in range(calls + 1):
-        policy, toll, subsidy = draw(scenario, kind, random)
-        terms = policy(toll, subsidy)._terms(arrays)
-        program = program or Quickest(arrays, arrays.vot, terms, np.empty((0, 0)))
-        start = time.perf_counter()
-        program.set(terms)
-        program.problem.solve(solver=solver)
-        seconds.append(time.perf_counter() - start)
-        inside.append(program.problem.solver_stats.solve_time)
-    return statistics.median(seconds[1:]), statistics.median(inside[1:])
+    arrays, medians = scenario._arrays, []
+    for form in (Program, OneCone):
+        random, seconds, program = np.random.default_rng(1), [], None
+        for _ in range(calls + 1):
+            policy, toll, subsidy = draw(scenario, kind, random)
+            terms = policy(toll, subsidy)._terms(arrays)
+            program = program or form(arrays, arrays.vot, terms, np.empty((0, 0)))
+            start = time.perf_counter()
+            program.set(terms)
+            with suppress(cp.SolverError):  # Even a failure counts in the peer's favour.
+                program.problem.solve(solver=solver)
+            seconds.append(time.perf_counter() - start)
+        medians.append(statistics.median(seconds[1:]))
+    return min(medians)
 
 
 def footprint(size, kind, calls):
@@ -126,7 +129,7 @@ def main():
         cold, warm = (apart(first, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
     print(f"\nImport and first solve: {cold:.1f} s while compiling, {warm:.1f} s once cached.\n")
 
-    print("| Scenario | Policy | cbcp | ECOS (inside) | Clarabel (inside) | ECOS ÷ cbcp | Gap |")
+    print("| Scenario | Policy | cbcp | ECOS | Clarabel | ECOS ÷ cbcp | Gap |")
     print("|---|---|---|---|---|---|---|")
     cases = {
         "San Mateo with noise": (cbcp.load_scenario("san-mateo").with_noise(0.2), 3000, 100),
@@ -136,10 +139,8 @@ def main():
         for kind in KINDS:
             seconds, gap = ours(scenario, kind, calls)
             peers = [peer(scenario, kind, solver, peer_calls) for solver in ("ECOS", "CLARABEL")]
-            times = " | ".join(
-                f"{whole * 1e3:,.1f} ms ({part * 1e3:,.1f})" for whole, part in peers
-            )
-            ratio = peers[0][0] / seconds
+            times = " | ".join(f"{each * 1e3:,.1f} ms" for each in peers)
+            ratio = peers[0] / seconds
             row = (
                 f"| {name} | {kind} | {seconds * 1e3:.3f} ms | {times} | {ratio:,.0f} | {gap:.0e} |"
             )

@@ -29,7 +29,7 @@ def row(name, kind, cases, **options):
         proved += best.proved
     above = sum(share > 0.02 for share in shares)
     distances = f"{statistics.median(shares):.2%} | {max(shares):.2%} | {above}"
-    print(f"| {name} | {len(shares)} | {proved} | {distances} | {max(seconds):.2f} s |", flush=True)
+    print(f"| {name} | {len(shares)} | {proved} | {distances} | {max(seconds):.2g} s |", flush=True)
 
 
 def small(count, **features):
@@ -45,7 +45,7 @@ def main():
     plain = [(ROAD, weights, share) for weights in WEIGHTS for share in (0, 0.25)]
     noisy = [(ROAD.with_noise(0.2, seed), *case[1:]) for seed, case in enumerate(plain)]
     shares = [(ROAD.with_noise(0.2, at), (1, 5, 1), at / 10) for at in range(1, 11)]
-    similar = [(generated(7, 5, 95, seed), WEIGHTS[seed], 0.25) for seed in range(0, 17, 2)]
+    similar = [(generated(7, 5, 95, seed), WEIGHTS[seed], 0.25) for seed in range(17)]
     print("| Case | Runs | Proved | Median distance | Worst | Above 2% | Slowest |")
     print("|---|---|---|---|---|---|---|")
     row("Discounts, San Mateo with and without noise", "discount", plain + noisy)

@@ -22,9 +22,9 @@ for kind in ("credit", "discount"):
     exact = [
         cbcp.optimize(road, kind, WEIGHTS[at % 4], effort=0.1) for at, road in enumerate(roads)
     ]
-    for zeroth.START, zeroth.PROBE[kind] in product((0.05, 0.25), (0.1, 0.3)):
+    for zeroth.START, zeroth.PROBE in product((0.05, 0.25), (0.1, 0.3)):
         figures = []
-        for zeroth.STEP[kind] in STEPS:
+        for zeroth.STEP in STEPS:
             left = [
                 (
                     cbcp.optimize(road, kind, best.weights, "zeroth-order").societal_cost
@@ -35,6 +35,6 @@ for kind in ("credit", "discount"):
             ]
             figures.append(f"{np.mean(left):.0%}")
         print(
-            f"| {kind} | {zeroth.START} | {zeroth.PROBE[kind]} | {' | '.join(figures)} |",
+            f"| {kind} | {zeroth.START} | {zeroth.PROBE} | {' | '.join(figures)} |",
             flush=True,
         )

@@ -19,8 +19,8 @@ from cbcp.model.weights import Weights
 
 # Chosen on generated corridors, by the distance left to the optimum: see benchmarks/step_sizes.py.
 ITERATIONS = 1500
-STEP = {"credit": 10.0, "discount": 1.0}  # η
-PROBE = {"credit": 0.3, "discount": 0.3}  # δ
+STEP = 10.0  # η
+PROBE = 0.3  # δ
 START = 0.05  # of each variable's range
 PENALTY = 3.0  # stakes, for missing a constraint by a full lane of traffic
 
@@ -63,7 +63,9 @@ def search(problem: Problem, kind: str, uniform: bool, iterations: int) -> Desig
 
     def settings(point: Floats) -> tuple[Floats, Floats]:
         if kind == "discount":
-            toll, subsidy = point.T.reshape(2, *floor.shape)
+            # The variable is the share paid. A small discount moves nobody, so it has no slope.
+            toll, paid = point.T.reshape(2, *floor.shape)
+            subsidy = 1 - paid
         elif uniform:
             toll, subsidy = point[0, :cells].reshape(floor.shape), point[0, -1] * ample.max()
         else:
@@ -91,9 +93,9 @@ def search(problem: Problem, kind: str, uniform: bool, iterations: int) -> Desig
             best[better], best_cost[better] = point[better], cost[better]
             best_missed[better] = missed[better]
             if done < iterations:
-                radius = PROBE[kind] / ((done + 1) ** 0.25 * size**0.5)
+                radius = PROBE / ((done + 1) ** 0.25 * size**0.5)
                 gradient = estimate(objective, point, cost + PENALTY * missed, radius, random)
-                point = np.clip(point - STEP[kind] / ((done + 1) ** 0.5 * size) * gradient, 0, 1)
+                point = np.clip(point - STEP / ((done + 1) ** 0.5 * size) * gradient, 0, 1)
                 bar.update()
     outcome = solve(scenario, named_policy(scenario, kind, *settings(best)))
     return problem.result(outcome, None, "zeroth-order", history=history)

@@ -140,7 +140,7 @@ class Program:
         excess = cp.multiply(1 / (lanes * typical), flow) - threshold / typical
         for power in np.unique(curve.power[weight > 0]):
             cells = np.flatnonzero((curve.power == power) & (weight > 0))
-            above = cp.Variable(cells.size)
+            above = cp.Variable(cells.size, nonneg=True)
             self.constraints.append(above >= excess[cells])
             total += self.weighted_powers(weight[cells], above, power + 1)
         return total

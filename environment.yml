@@ -1,0 +1,20 @@
+# conda env create -f environment.yml, from the top of a clone.
+name: cbcp
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.12
+  - altair>=5.5
+  - clarabel>=0.9
+  - cvxpy>=1.6
+  - ecos>=2.0.14
+  - highspy>=1.9
+  - numba>=0.61
+  - numpy>=2
+  - pandas>=2.2
+  - scipy>=1.13
+  - pip
+  - pip:
+      # This brings Jupyter Book 1, papermill, nbval and the rest of pyproject.toml.
+      - --editable .[test]

@@ -1,0 +1,32 @@
+import shutil
+
+import pytest
+
+import cbcp
+from cbcp.cli import main
+from cbcp.files.bundled import DATA
+
+
+@pytest.fixture(scope="session")
+def san_mateo():
+    return cbcp.load_scenario("san-mateo")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """An editable copy of san-mateo."""
+    return shutil.copytree(DATA / "san-mateo", tmp_path / "road")
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command line in this process, and return its status, output and messages."""
+
+    def run(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,134 @@
+"""Scenario and policy files."""
+
+import csv
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import cbcp
+from cbcp.examples import instance, random_corridor
+from cbcp.files.bundled import DATA
+
+
+def edit(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new, 1), encoding="utf-8")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_saved_scenario_loads_whole(tmp_path, seed):
+    road = random_corridor(np.random.default_rng(seed), bpr=seed % 2 == 0, degenerate=True)
+    cbcp.save_scenario(road, tmp_path / "new")
+    assert cbcp.load_scenario(tmp_path / "new") == road
+    with pytest.raises(cbcp.InputError, match="not empty"):
+        cbcp.save_scenario(road, tmp_path / "new")
+
+
+def test_a_name_stays_text_in_a_spreadsheet(tmp_path):
+    road = replace(instance("A"), groups=[replace(instance("A").groups[0], name='=SUM(1, "é")')])
+    cbcp.save_scenario(road, tmp_path)
+    with (tmp_path / "groups.csv").open(encoding="utf-8") as file:
+        assert list(csv.reader(file))[1][0].startswith("'=")
+    assert cbcp.load_scenario(tmp_path) == road
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.replace(",", "\t").encode("utf-16"),
+        lambda text: (
+            text.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("cp1252")
+        ),
+        lambda text: f"Our groups\n\n{text}\n,,,\n".encode(),
+        lambda text: text.replace("demand_veh", " Demand Veh").replace("true", "Yes").encode(),
+    ],
+)
+def test_tables_as_people_save_them(folder, san_mateo, saved):
+    (folder / "groups.csv").write_bytes(saved((folder / "groups.csv").read_text(encoding="utf-8")))
+    assert cbcp.load_scenario(folder) == san_mateo
+
+
+def test_a_changed_file_gives_new_numbers_and_leaves_old_ones(folder):
+    policy = cbcp.CreditPolicy(0.5, 3)
+    earlier = cbcp.solve(cbcp.load_scenario(folder), policy, "convex")
+    figures = earlier.to_dict()
+    edit(folder / "segments.csv", "1.33", "2.33")
+    later = cbcp.solve(cbcp.load_scenario(folder), policy, "convex")
+    assert later.gp_min == approx(earlier.gp_min + 1) and earlier.to_dict() == figures
+
+
+def test_values_of_time_by_period(folder):
+    (folder / "vot.csv").write_text("group,period,vot_per_min\nPalo Alto to Palo Alto g3,2,0.5\n")
+    assert cbcp.load_scenario(folder).groups[2].vot_per_min == (0.3, 0.5, 0.3, 0.3, 0.3)
+    (folder / "vot.csv").write_text("group,period,vot_per_min\nPalo Alto to Palo Alto g3,0,0.5\n")
+    with pytest.raises(cbcp.InputError, match=r"vot\.csv, row 2, column period.*from 1 to 5"):
+        cbcp.load_scenario(folder)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        (
+            "groups.csv",
+            "Palo Alto g2",
+            "Palo Alto g1",
+            "rows 2 and 3, column group: both are named",
+        ),
+        (
+            "groups.csv",
+            "g1,Palo Alto",
+            "g1,Palo Atlo",
+            "row 2, column origin.*Did you mean 'Palo Alto'",
+        ),
+        ("groups.csv", "g1,Palo Alto", "g1,Belmont", "row 2, column destination.*Swap them"),
+        ("groups.csv", ",0.04,", ",cheap,", "row 2, column vot_per_min.*Write one such as 1.5"),
+        ("groups.csv", ",0.04,", ",,", "row 2, column vot_per_min.*Fill it in"),
+        ("groups.csv", "true", "maybe", "row 2, column eligible.*true or false"),
+        ("groups.csv", "demand_veh", "demand_vhe", "row 1, column demand_vhe.*'demand_veh'"),
+        ("segments.csv", "2.21", "-2.21", "row 3, column free_flow_min.*0 or more"),
+        ("segments.csv", "2.21", "2,21", "row 3.*Put quotes"),
+        ("scenario.toml", "format = 1", "format = 2", "key format.*Upgrade"),
+        ("scenario.toml", "periods = 5", "periods = 0", "key periods.*from 1"),
+        ("scenario.toml", "periods = 5", "periods = ", "line 3"),
+    ],
+)
+def test_faults_name_the_place_and_the_remedy(folder, name, old, new, message):
+    edit(folder / name, old, new)
+    with pytest.raises(cbcp.InputError, match=f"{name}.*{message}"):
+        cbcp.load_scenario(folder)
+
+
+@pytest.mark.parametrize("path", sorted((DATA / "policies").iterdir()), ids=lambda path: path.name)
+def test_the_example_policies_solve(san_mateo, path):
+    assert cbcp.solve(san_mateo, cbcp.load_policy(path, san_mateo)).revenue > 0
+
+
+def test_segments_and_groups_left_out_get_nothing(san_mateo, tmp_path):
+    contents = {"toll": {"Belmont": [1, 1, 2, 2, 2]}, "credit": {"Palo Alto to Millbrae g1": 1}}
+    (tmp_path / "p.json").write_text(json.dumps({"kind": "credit", "budget": "group"} | contents))
+    outcome = cbcp.solve(san_mateo, cbcp.load_policy(tmp_path / "p.json"))
+    assert outcome.by_lane()["toll_usd"].sum() == 8
+    assert (outcome.by_group()["credit_given_usd"] > 0).sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"kind": "discount", "toll": 1, "discount": 25}', "key discount.*write 0.25"),
+        ('{"kind": "credit", "toll": {"Belmot": 1}, "credit": 1}', "key toll.*'Belmont'"),
+        ('{"kind": "credit", "toll": 1, "toll": 2, "credit": 1}', "appears twice"),
+        ('{"kind": "credit", "toll": 1, "discount": 1}', "key discount: unknown"),
+        ('{"kind": "credit", "toll": 1}', "key credit: missing"),
+        ('{"kind": "voucher"}', "credit, discount"),
+        ('{"kind": "credit", ', "Correct the JSON"),
+    ],
+)
+def test_faults_in_a_policy_file(san_mateo, tmp_path, text, message):
+    (tmp_path / "p.json").write_text(text)
+    with pytest.raises(cbcp.InputError, match=rf"p\.json.*{message}"):
+        cbcp.load_policy(tmp_path / "p.json", san_mateo)

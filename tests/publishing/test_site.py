@@ -1,0 +1,79 @@
+"""The rendered pages, in a real browser with no network."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import unquote, urlparse
+
+import nbformat
+import pytest
+
+import cbcp
+from cbcp.examples import instance
+from cbcp.publishing import notebooks, site
+
+FAULTS = """() => [
+    ...[...document.querySelectorAll('.math')].filter(
+        e => !e.querySelector('mjx-container') || e.querySelector('mjx-merror')),
+    ...[...document.querySelectorAll('div.chart')].filter(
+        e => !e.querySelector('svg .role-mark > *')),
+].map(e => e.outerHTML.slice(0, 120))"""
+
+
+@pytest.fixture(scope="module")
+def visit():
+    """Open a page, assert that all of it drew, and return it."""
+    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    if not (program := next(found, None)):
+        pytest.skip("No Chromium on the PATH. Install it to check the pages in a browser.")
+    from playwright.sync_api import TimeoutError, sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program)
+        page, errors = browser.new_context(offline=True).new_page(), []
+        page.on("pageerror", lambda error: errors.append(error.message))
+        page.on("console", lambda entry: entry.type == "error" and errors.append(entry.text))
+        page.on("request", lambda asked: asked.url.startswith("http") and errors.append(asked.url))
+
+        def open_page(path):
+            page.goto(path.as_uri())
+            try:
+                page.wait_for_function(f"!({FAULTS})().length")
+            except TimeoutError:
+                errors.extend(page.evaluate(FAULTS))
+            for link in map(
+                urlparse, page.eval_on_selector_all("a[href]", "all => all.map(a => a.href)")
+            ):
+                if link.scheme == "file" and not Path(unquote(link.path)).exists():
+                    errors.append(link.path)
+            assert not errors, path.name
+            return page
+
+        yield open_page
+        browser.close()
+
+
+def test_every_page_draws(visit, tmp_path, monkeypatch):
+    # nbval executes the chapters, so their stored outputs will do here.
+    monkeypatch.setattr(notebooks, "execute", lambda path, parameters: nbformat.read(path, 4))
+    site.build_book(tmp_path)
+    pages = sorted((tmp_path / "book").rglob("*.html"))
+    drawn = [visit(path).locator("div.chart").count() for path in pages]
+    assert len(pages) > len(notebooks.chapters()) and sum(drawn) > 25
+
+
+def test_one_chapter_draws_and_a_users_text_stays_text(visit, command, tmp_path):
+    name = '</script><img id="injected" src=x> $a$ {glue}'
+    road = instance("S")
+    segments = [replace(road.segments[0], name=name)]
+    groups = [
+        replace(g, name=f"{name} {g.name}", origin=name, destination=name) for g in road.groups
+    ]
+    cbcp.save_scenario(cbcp.Scenario(segments, groups, 2, name), tmp_path / "road")
+    before = notebooks.find("model").read_bytes()
+    words = ("run", "model", "-p", "scenario", tmp_path / "road", "--output", tmp_path / "out")
+    assert command(*words)[0] == 0 and notebooks.find("model").read_bytes() == before
+    page = visit(tmp_path / "out" / "model.html")
+    assert page.locator("#injected").count() == 0 and name in page.inner_text("article")
+    assert name in page.locator("div.chart").first.text_content()
+    assert (tmp_path / "out" / "model.ipynb").exists()

@@ -1,0 +1,43 @@
+"""The examples in the README and the book's reference part work as written."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+
+import cbcp
+from cbcp.files.bundled import DATA, ROOT
+
+REFERENCE = ROOT / "book" / "reference"
+PAGES = [ROOT / "README.md", *sorted(REFERENCE.glob("*.md"))]
+TEXT = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+
+
+@pytest.mark.parametrize("line", sorted(set(re.findall(r"^cbcp (?!book).*", TEXT, re.M))))
+def test_commands(command, line, tmp_path, monkeypatch):
+    shutil.copytree(DATA, tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    status, out, _ = command(*shlex.split(line, comments=True)[1:])
+    assert status == 0 and out
+
+
+def test_python_examples(capsys):
+    for code in re.findall(r"```python\n(.*?)```", TEXT, re.S):
+        exec(code, {})
+        assert capsys.readouterr().out
+
+
+def test_the_example_files(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, contents in re.findall(r":caption: (\S+)\n(.*?)```", TEXT, re.S):
+        (tmp_path / name).write_text(contents, encoding="utf-8")
+    for policy in ("credit.json", "discount.json"):
+        assert command("solve", ".", "--policy", policy)[0] == 0
+    assert (
+        command("compare", ".", "--weights", "1,2,1", "--constraints", "constraints.toml")[0] == 0
+    )
+
+
+def test_every_public_name_is_in_the_manual():
+    assert sorted(re.findall(r"\.\. auto\w+:: (\w+)", TEXT)) == sorted(cbcp.__all__)
