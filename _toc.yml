@@ -14,6 +14,7 @@ parts:
       - file: book/study/san-mateo
       - file: book/study/exact-method
       - file: book/study/best-policies
+      - file: book/study/arterial
   - caption: The theory
     chapters:
       - file: book/theory/existence
@@ -25,6 +26,8 @@ parts:
       - file: book/theory/credits-win
       - file: book/theory/optima-exist
       - file: book/theory/side-road
+      - file: book/theory/diamond
+      - file: book/theory/personal-budgets
   - caption: Reference
     chapters:
       - file: book/reference/commands

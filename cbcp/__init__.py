@@ -16,6 +16,7 @@ from cbcp.errors import CbcpError, InfeasibleError, InputError, SolverError
 from cbcp.files.policies import load_policy
 from cbcp.files.published import published_table
 from cbcp.files.scenarios import load_scenario, save_scenario
+from cbcp.files.tntp import read_tntp, read_tntp_links
 from cbcp.model.latency import BPR, PiecewiseAffine
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.scenario import Group, Scenario, Segment
@@ -47,6 +48,8 @@ __all__ = [
     "load_scenario",
     "optimize",
     "published_table",
+    "read_tntp",
+    "read_tntp_links",
     "save_scenario",
     "solve",
 ]

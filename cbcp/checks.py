@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,21 @@ def effective_values(outcome: Outcome) -> Floats:
     terms, vot = outcome._terms, outcome.scenario._arrays.vot
     with np.errstate(divide="ignore"):
         return np.asarray(vot[:, None, :] * terms.price[0] / terms.price[terms.tier])
+
+
+def every_plan(scenario: Scenario, group: int) -> Floats:
+    """All that one traveller could do, by brute force, as 0 or 1 by [plan, lane, segment, period]."""
+    arrays, graph, routes = scenario._arrays, scenario._arrays.graph, []
+    partial = [([graph.origin[group]], np.zeros((2, arrays.cells[0])))]
+    for nodes, used in partial:
+        if nodes[-1] == graph.destination[group]:
+            routes.append(used)
+        elif len(nodes) == 1 or graph.through[nodes[-1]]:
+            for link in np.flatnonzero((graph.tail == nodes[-1]) & ~np.isin(graph.head, nodes)):
+                for lane in range(1 + arrays.has_express[link]):
+                    partial.append(([*nodes, graph.head[link]], used.copy()))
+                    partial[-1][1][lane, link] = 1
+    return np.array([np.stack(plan, axis=-1) for plan in product(routes, repeat=scenario.periods)])
 
 
 def credit_lead(

@@ -68,6 +68,7 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument("--json", action="store_true", help="print one JSON object, unrounded")
     solve.add_argument("--policy", required=True, metavar="FILE", help="in JSON or TOML")
     solve.add_argument("--method", choices=METHODS, default="auto", help="convex is the paper's")
+    solve.add_argument("--gap", type=float, default=1e-6, help="the most to accept (default: 1e-6)")
     optimize.add_argument("--kind", required=True, choices=CHOICES["kind"])
     optimize.add_argument(
         "--robust", action="store_true", help="only policies that hold in every equilibrium"
@@ -89,7 +90,9 @@ def _parser() -> argparse.ArgumentParser:
         add("--constraints", metavar="FILE", help="any constraints, by segment and period too")
     for each in (optimize, compare):
         add = each.add_argument
-        add("--method", choices=CHOICES["method"], help="default: exact")
+        add(
+            "--method", choices=CHOICES["method"], help="default: exact; on a network, zeroth-order"
+        )
         add(
             "--credit",
             choices=CHOICES["credit"],
@@ -119,7 +122,8 @@ def _answer(args: argparse.Namespace) -> str:
     scenario = cbcp.load_scenario(args.scenario)
     result: Any
     if args.command == "solve":
-        result = cbcp.solve(scenario, cbcp.load_policy(args.policy, scenario), args.method)
+        policy = cbcp.load_policy(args.policy, scenario)
+        result = cbcp.solve(scenario, policy, args.method, gap=args.gap, progress=True)
         describe: Any = summaries.of_outcome
     else:
         options = load_constraints(args.constraints, scenario) if args.constraints else {}

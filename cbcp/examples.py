@@ -1,6 +1,7 @@
-"""Small instances with known answers, and generated corridors for checks. Not public."""
+"""Small instances with known answers, and generated roads for checks. Not public."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,50 @@ def random_corridor(
             latency = PiecewiseAffine(free_flow, slope, threshold * (2 if chance(0.1) else 1))
         segments.append(Segment(name, latency, gp_lanes, 0 if chance(0.05) else express_lanes))
     return Scenario(segments, groups, periods, "generated")
+
+
+def as_network(corridor: Scenario) -> Scenario:
+    """The same corridor as a chain of nodes 0, 1, 2 and so on."""
+    index = corridor._arrays.segment_index
+    segments = [
+        replace(segment, from_node=str(at), to_node=str(at + 1))
+        for at, segment in enumerate(corridor.segments)
+    ]
+    groups = [
+        replace(g, origin=str(index[g.origin]), destination=str(index[g.destination] + 1))
+        for g in corridor.groups
+    ]
+    return replace(corridor, segments=segments, groups=groups)
+
+
+def random_network(random: np.random.Generator, **features: Any) -> Scenario:
+    """A generated corridor with further links in any direction, some of them instant."""
+    chain = as_network(random_corridor(random, **features))
+    segments, nodes = list(chain.segments), len(chain.segments) + 1
+    for at in range(random.integers(1, 5)):
+        tail, head = map(str, random.choice(nodes, 2, replace=False))
+        link = replace(segments[random.integers(nodes - 1)], name=f"link {at + 1}")
+        if random.random() < 0.1:
+            link = replace(link, latency=PiecewiseAffine(0, 0))
+        lanes = int(random.random() < 0.4)
+        segments.append(replace(link, from_node=tail, to_node=head, express_lanes=lanes))
+    return replace(chain, segments=segments)
+
+
+def diamond() -> Scenario:
+    """Two routes from o to d, on which the theorem fails. Each link has its own other traffic."""
+    links = {
+        "a": ("o", "m", 0, 2),
+        "b": ("m", "d", 0, 1),
+        "c": ("o", "n", 1, 1),
+        "f": ("n", "d", 1, 1),
+    }
+    groups = [Group("through", "o", "d", 1, 6, True), Group("local", "o", "m", 1, 5, True)]
+    segments = []
+    for name, (tail, head, empty_min, others) in links.items():
+        segments.append(Segment(name, PiecewiseAffine(empty_min, 1), from_node=tail, to_node=head))
+        groups.append(Group(f"others on {name}", tail, head, others, 10))
+    return Scenario(segments, groups, name="diamond")
 
 
 def random_policy(

@@ -29,12 +29,17 @@ def _page(tables: Sequence[str], notes: Sequence[str]) -> str:
 
 
 def _totals(outcome: Outcome) -> dict[str, str]:
+    times = {
+        "Express lane, end to end (min)": f"{outcome.express_min:,.2f}",
+        "General lanes, end to end (min)": f"{outcome.gp_min:,.2f}",
+    }
+    if outcome.scenario.is_network:
+        times = {"Mean trip (min)": f"{outcome.trip_min:,.2f}"}
     return {
         "Eligible cost ($)": f"{outcome.eligible_cost:,.2f}",
         "Ineligible cost ($)": f"{outcome.ineligible_cost:,.2f}",
         "Revenue ($)": f"{outcome.revenue:,.2f}",
-        "Express lane, end to end (min)": f"{outcome.express_min:,.2f}",
-        "General lanes, end to end (min)": f"{outcome.gp_min:,.2f}",
+        **times,
         "Eligible traffic in the express lane": f"{outcome.express_share(True):.1%}",
         "Ineligible traffic in the express lane": f"{outcome.express_share(False):.1%}",
         "Equilibrium gap": "below 1e-6" if outcome.gap < 1e-6 else f"{outcome.gap:.1e}",
@@ -57,13 +62,17 @@ def _by_segment(outcome: Outcome) -> str:
         pairs = zip(outcome.scenario.segment_names, values.mean(axis=1), strict=True)
         return {name: format(value, spec) for name, value in pairs}
 
-    price = outcome._terms.price
+    price = outcome._terms.price * outcome.scenario._arrays.has_express[:, None]
     columns = {"Toll ($)": means(price[0], ",.2f")}
     if not isinstance(outcome.policy, CreditPolicy):
         columns["Eligible pay ($)"] = means(price[1], ",.2f")
     columns["Saves (min)"] = means(outcome.saving_min, "z,.2f")
     columns["Eligible riders"] = means(outcome.eligible_flow, ",.1f")
     columns["Other riders"] = means(outcome.ineligible_flow, ",.1f")
+    if outcome.scenario.is_network:
+        columns["All vehicles"] = means(outcome.segment_flow, ",.1f")
+        ends = {s.name: f"{s.from_node} > {s.to_node}" for s in outcome.scenario.segments}
+        columns = {"Nodes": ends} | columns
     return _table(columns, "Mean by period")
 
 

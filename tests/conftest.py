@@ -1,15 +1,26 @@
+import os
 import shutil
+from pathlib import Path
 
 import pytest
 
 import cbcp
 from cbcp.cli import main
-from cbcp.files.bundled import DATA
+from cbcp.files.bundled import DATA, ROOT
 
 
 @pytest.fixture(scope="session")
 def san_mateo():
     return cbcp.load_scenario("san-mateo")
+
+
+@pytest.fixture(scope="session")
+def public():
+    """The folder of other people's files, which may not be copied into the project."""
+    folder = Path(os.environ.get("CBCP_PUBLIC_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("The public TNTP, PeMS and census files are absent. Set CBCP_PUBLIC_DATA.")
+    return folder
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """The paper's five assumptions, checked on a scenario, and what then follows."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -52,7 +53,9 @@ class Assumptions:
                 f"The theorem applies: the best discount is {how} the best credit, if the planner "
                 "may choose among tied equilibria."
             )
-        reasons = [f"Assumption {f.number} fails" for f in self.findings[:4] if not f.holds]
+        reasons = [f"Assumption {f.number} fails" for f in self.findings[:4] if f.holds is False]
+        if not reasons and self.findings[3].holds is None:
+            reasons.append("Assumption 4 is not decided")
         if self.weights.revenue < self.weights.eligible:
             reasons.append("revenue weighs less than eligible cost")
         return f"The theorem does not apply: {', and '.join(reasons)}. Either kind may win."
@@ -69,18 +72,34 @@ def check_assumptions(
 ) -> Assumptions:
     """Check Assumptions 1 to 5. The constraints are those of `optimize`."""
     weighted, limits = as_weights(weights), Constraints(scenario, constraints)
-    priced_out = _priced_out(scenario, limits)
-    strict = priced_out[0] and weighted.revenue > weighted.eligible
+    one_route: tuple[bool | None, str] = True, "The segments form one path."
+    priced_out: tuple[bool | None, str]
+    if scenario.is_network:
+        one_route = _one_route(scenario) or one_route
+        priced_out = seats = None, "It is checked only on a corridor, without nodes."
+    else:
+        priced_out = _priced_out(scenario, limits)
+        strict = bool(priced_out[0]) and weighted.revenue > weighted.eligible
+        seats = _seats_someone(weighted, limits, strict, constraints)
     tolls = f"Limits are closed; tolls run from ${limits.floor.min():g} to ${limits.cap.max():g}."
     findings = {
         "Bounded constraints": (True, tolls),
         "Constraints see only eligible totals": (True, "No constraint singles out a group."),
-        "One route for every trip": (True, "The segments form one path."),
+        "One route for every trip": one_route,
         "Eligible travellers are priced out": priced_out,
-        "A best credit policy seats someone": _seats_someone(weighted, limits, strict, constraints),
+        "A best credit policy seats someone": seats,
     }
     rows = enumerate(findings.items(), start=1)
     return Assumptions(tuple(Finding(at, name, *found) for at, (name, found) in rows), weighted)
+
+
+def _one_route(scenario: Scenario) -> tuple[bool, str] | None:
+    """The first node at which roads fork or merge. The paper's own test misses the ends."""
+    for end, verb in (("from_node", "leave"), ("to_node", "enter")):
+        for name, links in Counter(getattr(s, end) for s in scenario.segments).most_common(1):
+            if links > 1:
+                return False, f"Node {name!r}: {links} segments {verb} it."
+    return None
 
 
 def _priced_out(scenario: Scenario, limits: Constraints) -> tuple[bool, str]:

@@ -114,14 +114,14 @@ class Comparison:
 
 
 def compare(
-    scenario: Scenario, weights: Sequence[float], method: str = "exact", **options: Any
+    scenario: Scenario, weights: Sequence[float], method: str | None = None, **options: Any
 ) -> Comparison:
     """Optimise both kinds of policy. The options are those of `optimize`, except `robust`."""
     if "robust" in options:
         raise InputError("compare finds the robust policies itself. Leave out `robust`.")
     discount = optimize(scenario, "discount", weights, method, **options)
     credit = optimize(scenario, "credit", weights, method, **options)
-    if method != "exact":
+    if discount.lower_bound is None:
         return Comparison(credit, discount, None, None)
     robust_credit, robust_discount = credit if credit.always_feasible else None, None
     with suppress(InfeasibleError):

@@ -74,8 +74,10 @@ class Constraints:
         """The limits as [segment, period, column], with those named in `without` lifted."""
         lifted = DEFAULTS | {"toll_cap": 1e50}
         values = self.values | {name: np.full(self.cap.shape, lifted[name]) for name in without}
-        share = values.pop("min_eligible_share") * self.scenario.eligible_demand_veh[:, None]
-        values["min_eligible_flow"] = np.maximum(values["min_eligible_flow"], share)
+        share = values.pop("min_eligible_share")
+        if not self.scenario.is_network:  # There, `shortfall` applies it to the routes chosen.
+            share = share * self.scenario.eligible_demand_veh[:, None]
+            values["min_eligible_flow"] = np.maximum(values["min_eligible_flow"], share)
         return np.stack(list(values.values()), axis=-1)
 
     def shortfall(self, outcome: Outcome, *, at_worst: bool = False) -> Floats:
@@ -87,6 +89,9 @@ class Constraints:
         if not self.on_flows:
             return missed
         eligible, everyone = outcome.eligible_flow, outcome._lanes[2]
+        if self.scenario.is_network:
+            on_segment = outcome._traffic(self.scenario._arrays.eligible).sum(axis=0)
+            missed += np.maximum(self.values["min_eligible_share"] * on_segment - eligible, 0)
         for column, sign, who, flow in (
             (ELIGIBLE_MIN, -1, True, eligible),
             (ELIGIBLE_MAX, 1, True, eligible),

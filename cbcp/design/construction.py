@@ -25,6 +25,8 @@ def cases(outcome: Outcome) -> Ints:
 def _require(outcome: Outcome, kind: type, caller: str) -> None:
     if not isinstance(outcome, Outcome) or not isinstance(outcome.policy, kind):
         raise InputError(f"{caller}: give the outcome of a {kind.__name__}, from cbcp.solve.")
+    why = "It sets each segment's discount alone, and with a choice of routes that can fail."
+    outcome.scenario._corridor(caller, why, "The chapter `diamond` has an example.")
     if not (outcome.gap <= GAP or outcome.approximate):
         raise InputError(
             f"{caller}: these flows have a gap of {outcome.gap:.1e}. Give an equilibrium."

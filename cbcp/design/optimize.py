@@ -23,7 +23,7 @@ def optimize(
     scenario: Scenario,
     kind: str,
     weights: Sequence[float],
-    method: str = "exact",
+    method: str | None = None,
     *,
     credit: str | None = None,
     robust: bool = False,
@@ -41,7 +41,7 @@ def optimize(
         kind: "credit" or "discount".
         weights: For eligible cost, revenue and ineligible cost: (λE, λR, λI).
         method: "exact" for a policy with a proved lower bound, or "zeroth-order" for the paper's
-            Algorithms 1 and 2.
+            Algorithms 1 and 2. The default is exact on a corridor, and zeroth-order on a network.
         credit: "per-group" or "uniform". The default is per-group for the exact method and uniform
             for the zeroth-order one.
         robust: Allow only policies whose cost and constraints hold whichever equilibrium occurs.
@@ -60,6 +60,12 @@ def optimize(
         InfeasibleError: No policy of this kind meets the constraints.
         SolverError: A search found no policy that meets them, though one may exist.
     """
+    limits, seed = Constraints(scenario, constraints), count(seed, "optimize", "seed", 0)
+    if method is None:
+        method = "zeroth-order" if scenario.is_network else "exact"
+    if method == "exact":
+        why = "Its proof treats each segment alone, but here one toll moves traffic on the others."
+        scenario._corridor("The exact search", why, 'Use the method "zeroth-order".')
     if credit is None:
         credit = "per-group" if method == "exact" else "uniform"
     for (name, valid), value in zip(CHOICES.items(), (kind, method, credit), strict=True):
@@ -73,11 +79,10 @@ def optimize(
         raise FieldError("optimize", "margin", f"{margin:g} cannot be used. Give 1e-8 to 0.5.")
     number(effort, "optimize", "effort", positive=True)
     iterations = count(iterations, "optimize", "iterations", 0, 1e8)
-    limits, seed = Constraints(scenario, constraints), count(seed, "optimize", "seed", 0)
     problem = Problem(scenario, as_weights(weights), limits, seed, progress)
 
     # A random search cannot prove that no policy meets the constraints, so it borrows that check.
-    if method == "exact" or limits.on_flows:
+    if method == "exact" or (limits.on_flows and not scenario.is_network):
         # These import numba, which is slow to load.
         from cbcp.design.credits import Credits
         from cbcp.design.discounts import best_discounts

@@ -44,18 +44,30 @@ class Problem:
         return solve(self.scenario, DiscountPolicy(0.0, 0.0))
 
     @cached_property
+    def load(self) -> Floats:
+        """Vehicles on each segment with no toll, in a shape that spreads over the cells."""
+        arrays = self.scenario._arrays
+        return self.no_toll.segment_flow if arrays.network else arrays.load[:, None]
+
+    @cached_property
     def useful_toll(self) -> Floats:
         """By cell, the cap or the most that anyone would pay for an empty lane, if that is less."""
         arrays = self.scenario._arrays
-        slowest = arrays.shape.minutes(arrays.load[:, None] / arrays.gp_lanes)
-        keenest = np.where(arrays.carried > 0, arrays.vot[:, None, :], 0).max(axis=0)
+        slowest = arrays.shape.minutes(self.load / arrays.gp_lanes)
+        if arrays.network:
+            keenest = arrays.vot.max(axis=0) * arrays.has_express[:, None]
+        else:
+            keenest = np.where(arrays.carried > 0, arrays.vot[:, None, :], 0).max(axis=0)
         most: Floats = keenest * (slowest - arrays.shape.free_flow_min)
         return np.clip(most, self.constraints.floor, self.constraints.cap)
 
     @cached_property
     def stakes(self) -> Floats:
         """By cell, the order of the weighted dollars that a toll can move: a full lane's tolls."""
-        lane_veh: Floats = self.scenario._arrays.even[:, None]
+        arrays = self.scenario._arrays
+        lane_veh: Floats = (
+            self.load * arrays.express_lanes / (arrays.express_lanes + arrays.gp_lanes)
+        )
         return np.maximum(max(self.weights) * lane_veh * self.useful_toll, 1e-300)
 
     def bar(self, total: int, label: str) -> Any:
@@ -71,7 +83,7 @@ class Problem:
             raise SolverError(
                 f"{constraints.place(cell)}: the search ({method}) found no policy that meets "
                 f"{', '.join(constraints.on_flows)}. One may still exist. Try another seed, or "
-                "the exact method with its default of per-group credits."
+                "on a corridor the exact method with its default of per-group credits."
             )
         cost = outcome.societal_cost(self.weights)
         lowest = bound if bound is None else min(bound, cost)

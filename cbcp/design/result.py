@@ -98,7 +98,10 @@ class Design:
 
     @cached_property
     def ranges(self) -> Ranges:
-        """Revenue, societal cost and eligible access over all the equilibria of the policy."""
+        """Revenue, societal cost and eligible access over all the equilibria of the policy.
+
+        This and `always_feasible` are known only on a corridor.
+        """
         return self.outcome.ranges(self.weights)
 
     @cached_property
@@ -109,7 +112,9 @@ class Design:
     def to_dict(self) -> dict[str, Any]:
         """The figures that `cbcp optimize --json` prints."""
         costs = ("societal_cost", "lower_bound", "no_toll_cost", "distance", "distance_share")
-        names = (*costs, "proved", "status", "method", "always_feasible", "margin")
+        names = (*costs, "proved", "status", "method", "margin")
         figures = {"weights": list(self.weights)} | {name: getattr(self, name) for name in names}
-        parts = {"ranges": self.ranges.to_dict(), "policy": self.policy.to_dict()}
-        return figures | parts | self.outcome.to_dict()
+        figures |= {"ranges": None, "always_feasible": None, "policy": self.policy.to_dict()}
+        if self.outcome.tied is not None:
+            figures |= {"ranges": self.ranges.to_dict(), "always_feasible": self.always_feasible}
+        return figures | self.outcome.to_dict()

@@ -1,8 +1,9 @@
 """The paper's Algorithms 1 and 2: projected descent along random directions.
 
 Both are one loop over blocks of variables. Credits have a single block, of every toll and the
-credit. Discounts have a block for each cell, of its toll and its discount. Variables are scaled to
-[0, 1] and costs to the stakes, so the same step sizes serve any units and weights.
+credit. Discounts have a block for each cell, of its toll and its discount, except on a network,
+where cells affect each other. Variables are scaled to [0, 1] and costs to the stakes, so the
+same step sizes serve any units and weights.
 """
 
 from collections.abc import Callable
@@ -54,33 +55,45 @@ def search(problem: Problem, kind: str, uniform: bool, iterations: int) -> Desig
     """Run Algorithm 1 for credits or Algorithm 2 for discounts; keep each block's best point."""
     scenario, arrays, constraints = problem.scenario, problem.scenario._arrays, problem.constraints
     floor, span = constraints.floor, problem.useful_toll - constraints.floor
-    cells, ample = floor.size, arrays.eligible * (arrays.uses @ problem.useful_toll.sum(axis=1))
-    holders = arrays.by_trip[arrays.eligible[arrays.by_trip]]
-    if kind == "discount":
-        shape, stakes = (cells, 2), problem.stakes.ravel()
+    live = np.broadcast_to(arrays.has_express[:, None] | (not arrays.network), floor.shape)
+    cells, by_cell = int(live.sum()), kind == "discount" and not arrays.network
+    if arrays.network:
+        # Enough for twice the mean of what a group would pay on its routes with no toll.
+        tolls = problem.no_toll._per_group(problem.useful_toll, problem.useful_toll)
+        ample = 2 * arrays.eligible * tolls / np.maximum(arrays.demand, 1e-300)
+        order = np.argsort(scenario.group_names)
     else:
-        shape, stakes = (1, cells + (1 if uniform else holders.size)), problem.stakes.sum()
+        ample, order = (
+            arrays.eligible * (arrays.uses @ problem.useful_toll.sum(axis=1)),
+            arrays.by_trip,
+        )
+    holders = order[arrays.eligible[order]]
+    subsidies = cells if kind == "discount" else 1 if uniform else holders.size
+    shape, stakes = (1, max(cells + subsidies, 1)), problem.stakes.sum()
+    if by_cell:
+        shape, stakes = (cells, 2), problem.stakes.ravel()
 
     def settings(point: Floats) -> tuple[Floats, Floats]:
+        values, toll, subsidy = point.T.ravel(), np.zeros(floor.shape), np.zeros(floor.shape)
+        toll[live] = values[:cells]
         if kind == "discount":
             # The variable is the share paid. A small discount moves nobody, so it has no slope.
-            toll, paid = point.T.reshape(2, *floor.shape)
-            subsidy = 1 - paid
+            subsidy[live] = 1 - values[cells : 2 * cells]
         elif uniform:
-            toll, subsidy = point[0, :cells].reshape(floor.shape), point[0, -1] * ample.max()
+            subsidy = values[-1] * ample.max()
         else:
-            toll, subsidy = point[0, :cells].reshape(floor.shape), np.zeros(ample.size)
-            subsidy[holders] = point[0, cells:] * ample[holders]
+            subsidy = np.zeros(ample.size)
+            subsidy[holders] = values[cells : cells + holders.size] * ample[holders]
         return np.minimum(floor + toll * span, constraints.cap), subsidy
 
     def objective(point: Floats) -> tuple[Floats, Floats]:
-        if kind == "discount":
-            outcome = solve(scenario, DiscountPolicy(*settings(point)))
-            cost = cell_costs(outcome, problem.weights).ravel()
-            return cost / stakes, constraints.shortfall(outcome).ravel()
-        outcome = solve(scenario, CreditPolicy(*settings(point)))
+        policy = (DiscountPolicy if kind == "discount" else CreditPolicy)(*settings(point))
+        outcome = solve(scenario, policy, progress=False)
+        missed = constraints.shortfall(outcome).ravel()
+        if by_cell:
+            return cell_costs(outcome, problem.weights).ravel() / stakes, missed
         cost = np.array([outcome.societal_cost(problem.weights)])
-        return cost / stakes, np.array([constraints.shortfall(outcome).sum() / cells])
+        return cost / stakes, np.array([missed.sum() / max(cells, 1)])
 
     random, size = np.random.default_rng(problem.seed), shape[1]
     point, history = np.full(shape, START), np.empty(iterations + 1)

@@ -14,9 +14,9 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from cbcp.model.arrays import Arrays
 from cbcp.model.latency import Shape
 from cbcp.model.policy import Terms
-from cbcp.model.scenario import Arrays
 from cbcp.model.values import TIE, Bools, Floats, Ints
 
 log = logging.getLogger("cbcp")
@@ -75,7 +75,33 @@ class Seats:
         return flow
 
 
-class Program:
+class Potential:
+    """Integrals of latency curves, in a `unit` of vehicles × a `minute`. It adds to `constraints`."""
+
+    def __init__(self, unit: float, minute: float, constraints: list[Any]) -> None:
+        self.unit, self.minute, self.constraints = unit, minute, constraints
+
+    def integral(self, curve: Shape, flow: Any, lanes: Floats, typical: Floats) -> Any:
+        """The integral of the delay up to `flow`, in units of a `typical` flow per lane."""
+        unit, total = self.unit, cp.Constant(0.0)
+        delay = curve.delay_min * (typical * unit / curve.scale_veh) ** curve.power
+        weight = lanes * typical * delay / (curve.power + 1) / self.minute
+        typical = np.where(typical > 0, typical, 1.0)
+        threshold = np.minimum(curve.threshold_veh / unit, 2.0)  # No flow reaches 2.
+        excess = cp.multiply(1 / (lanes * typical), flow) - threshold / typical
+        for power in np.unique(curve.power[weight > 0]):
+            cells = np.flatnonzero((curve.power == power) & (weight > 0))
+            above = cp.Variable(cells.size, nonneg=True)
+            self.constraints.append(above >= excess[cells])
+            total += self.weighted_powers(weight[cells], above, power + 1)
+        return total
+
+    def weighted_powers(self, weight: Floats, base: Any, power: float) -> Any:
+        """One cone for each cell. One for all is a little faster, but ECOS then loses 3 digits."""
+        return weight @ cp.power(base, power)
+
+
+class Program(Potential):
     """The program for one scenario and one way of paying, with prices and budgets as parameters."""
 
     def __init__(self, arrays: Arrays, vot: Floats, terms: Terms, side: Floats) -> None:
@@ -83,9 +109,8 @@ class Program:
         cash = terms.pays_cash[terms.tier]
         holders = np.isin(terms.tier, terms.tier[~cash | (terms.credit > 0)])
         seats = self.seats = Seats(arrays, cash, holders, np.ones(arrays.cells, bool))
-        self.most_saved = arrays.shape.minutes(arrays.load[:, None] / arrays.gp_lanes)
-        self.most_saved = self.most_saved - arrays.shape.free_flow_min
-        self.minute = float(self.most_saved.max()) or 1.0
+        most_saved = arrays.shape.minutes(arrays.load[:, None] / arrays.gp_lanes)
+        most_saved = most_saved - arrays.shape.free_flow_min
         cells, periods = terms.price[0].size, arrays.cells[1]
         priced_as = terms.tier[seats.group] * cells + seats.cell
 
@@ -95,9 +120,10 @@ class Program:
         load = by_cell(arrays.load) / seats.unit
         express = cp.Variable(cells)
         general, cost = load - express, cp.Constant(0.0)
-        constraints = self.constraints = (
+        constraints = (
             [express == seats.express, seats.within_demand] if seats.group.size else [express == 0]
         )
+        super().__init__(seats.unit, float(most_saved.max()) or 1.0, constraints)
         self.aside = cp.Variable(cells, nonneg=True)
         if side.size:
             curve = Shape(*(by_cell(column) for column in side.T))
@@ -106,11 +132,11 @@ class Program:
             general = general - self.aside
             constraints += [general >= 0, self.aside <= load * exists]
             cost += np.minimum(detour / self.minute, 2) @ self.aside
-            cost += self._integral(curve, self.aside, np.ones(cells), load / 2)
+            cost += self.integral(curve, self.aside, np.ones(cells), load / 2)
         curve = Shape(*(by_cell(column) for column in arrays.shape))
         even = load / by_cell(arrays.express_lanes + arrays.gp_lanes)
-        cost += self._integral(curve, express, by_cell(np.maximum(arrays.express_lanes, 1)), even)
-        cost += self._integral(curve, general, by_cell(arrays.gp_lanes), even)
+        cost += self.integral(curve, express, by_cell(np.maximum(arrays.express_lanes, 1)), even)
+        cost += self.integral(curve, general, by_cell(arrays.gp_lanes), even)
 
         # Cash prices are given in the minutes that they cost the tier's keenest traveller.
         self.keenest = np.full(terms.price.size, vot.min())
@@ -129,25 +155,6 @@ class Program:
             owner = (np.cumsum(holders) - 1)[seats.group[spending]]
             constraints.append(summing(owner, self.budget.size) @ spent <= self.budget)
         self.problem = cp.Problem(cp.Minimize(cost), constraints)
-
-    def _integral(self, curve: Shape, flow: Any, lanes: Floats, typical: Floats) -> Any:
-        """The integral of the delay up to `flow`, in units of a `typical` flow per lane."""
-        unit, total = self.seats.unit, cp.Constant(0.0)
-        delay = curve.delay_min * (typical * unit / curve.scale_veh) ** curve.power
-        weight = lanes * typical * delay / (curve.power + 1) / self.minute
-        typical = np.where(typical > 0, typical, 1.0)
-        threshold = np.minimum(curve.threshold_veh / unit, 2.0)  # No flow reaches 2.
-        excess = cp.multiply(1 / (lanes * typical), flow) - threshold / typical
-        for power in np.unique(curve.power[weight > 0]):
-            cells = np.flatnonzero((curve.power == power) & (weight > 0))
-            above = cp.Variable(cells.size, nonneg=True)
-            self.constraints.append(above >= excess[cells])
-            total += self.weighted_powers(weight[cells], above, power + 1)
-        return total
-
-    def weighted_powers(self, weight: Floats, base: Any, power: float) -> Any:
-        """One cone for each cell. One for all is a little faster, but ECOS then loses 3 digits."""
-        return weight @ cp.power(base, power)
 
     def set(self, terms: Terms) -> None:
         """Give the parameters a policy's values."""

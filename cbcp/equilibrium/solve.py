@@ -7,11 +7,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from cbcp.equilibrium.network.outcome import PlannedOutcome
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.errors import FieldError, InputError, SolverError, choose_from
+from cbcp.model.arrays import Arrays
 from cbcp.model.latency import Latency
 from cbcp.model.policy import Policy, Terms
-from cbcp.model.scenario import Arrays, Scenario
+from cbcp.model.scenario import Scenario
 from cbcp.model.values import Floats, frozen, number, position
 
 log = logging.getLogger("cbcp")
@@ -28,16 +30,18 @@ def solve(
     *,
     gap: float = 1e-6,
     side_road: SideRoad = None,
+    progress: bool | None = None,
 ) -> Outcome:
     """Find the equilibrium of a policy.
 
     Args:
         scenario: The road and its travellers.
         policy: A `DiscountPolicy` or a `CreditPolicy`.
-        method: "auto" for the exact corridor solver wherever it applies, or "convex" for the
-            paper's programs.
+        method: "auto" for the exact corridor solver, or on a network and under personal budgets
+            the path-based one. "convex" for the paper's programs.
         gap: The largest gap to accept.
         side_road: The latency of a free one-lane road beside every segment, or beside those named.
+        progress: Whether a long solve reports on standard error. By default, only to a terminal.
 
     Raises:
         SolverError: No solver reached the gap. The one exception is credit for eligible groups
@@ -51,28 +55,32 @@ def solve(
     vot, epsilon = arrays.vot, None
     if arrays.eligible_varies and terms.credit.any():
         vot, epsilon = _steadied(arrays)
-        if method == "auto" and arrays.piecewise and not side.size:
+        planned = arrays.network or terms.personal
+        if method == "auto" and (planned or arrays.piecewise) and not side.size:
             from cbcp.equilibrium.varying import solutions
 
-            for solver, flow in solutions(arrays, terms):
+            exact = _plans(arrays, arrays.vot, terms, method, gap, progress)
+            for solver, flow, *_ in exact if planned else solutions(arrays, terms):
                 outcome = _judged(scenario, policy, terms, side, solver, flow, _NONE)
                 if outcome.gap <= gap:
                     return outcome
                 log.info("%s left a gap of %.1e.", solver, outcome.gap)
             log.warning("The exact program missed its gap. Using the paper's approximation.")
 
-    reached = []
-    for solver, flow, aside in _candidates(arrays, vot, terms, side, method):
+    reached, candidates = {}, _flows(arrays, vot, terms, side, method)
+    if arrays.network or terms.personal:
+        candidates = _plans(arrays, vot, terms, method, gap, progress)
+    for solver, flow, aside in candidates:
         outcome = _judged(scenario, policy, terms, side, solver, flow, aside, epsilon)
         # The approximation must still be a true equilibrium of the problem that it solves.
         own = outcome.gap if epsilon is None else _verdict(arrays, vot, terms, side, flow, aside)[0]
         if own <= gap:
             return outcome
-        reached.append(f"{solver} reached {own:.1e}")
+        reached[solver] = f"{solver} reached {own:.1e}"
         log.info("%s left a gap of %.1e.", solver, own)
     raise SolverError(
         f"No solver reached a gap of {gap:g} on {scenario.name!r} "
-        f"({'; '.join(reached) or 'none returned flows'}). Try the other method, look for numbers "
+        f"({'; '.join(reached.values()) or 'none returned flows'}). Try the other method, look for numbers "
         "of very different sizes in the scenario, or accept a larger gap."
     )
 
@@ -84,14 +92,25 @@ def evaluate(
     *,
     side_road: SideRoad = None,
     side_flow: Any = None,
+    general_flow: Any = None,
 ) -> Outcome:
     """Judge flows from anywhere, given as [group, segment, period]. Nothing is solved.
 
     The gap is infinite for flows that are negative, off their trip, above demand or over budget.
-    With a `side_road`, `side_flow` gives its vehicles as [segment, period].
+    With a `side_road`, `side_flow` gives its vehicles as [segment, period]. A network also needs
+    the `general_flow`, in the shape of `express_flow`.
     """
     arrays, terms, side = _prepare(scenario, policy, side_road)
-    flow = _shaped(express_flow, (arrays.demand.size, *arrays.cells), "express_flow")
+    flow: Any = _shaped(express_flow, (arrays.demand.size, *arrays.cells), "express_flow")
+    if terms.personal:
+        raise InputError(
+            "evaluate: flows by lane cannot show that each person keeps within a budget. "
+            'Use cbcp.solve, or the budget "group".'
+        )
+    if arrays.network:
+        from cbcp.equilibrium.network.plans import from_flows
+
+        flow = from_flows(_shaped(general_flow, flow.shape, "general_flow"), flow)
     if side_flow is not None and not side.size:
         raise InputError("evaluate: side_flow was given without a side_road. Give both.")
     aside = _shaped(side_flow, arrays.cells, "side_flow") if side.size else _NONE
@@ -123,7 +142,11 @@ def _prepare(
             "cbcp.load_scenario and cbcp.load_policy read them from files."
         )
     arrays, side = scenario._arrays, _NONE
+    terms = policy._terms(arrays)
     if side_road is not None:
+        if arrays.network or terms.personal:
+            problem = "it needs a corridor and pooled budgets. Make it a segment of a network."
+            raise FieldError("solve", "side_road", problem)
         named = isinstance(side_road, Mapping)
         curves: Any = side_road if named else dict.fromkeys(arrays.segment_index, side_road)
         side = np.tile([np.inf, 0.0, 0.0, 1.0, 1.0], (arrays.cells[0], 1))
@@ -132,7 +155,7 @@ def _prepare(
                 raise FieldError("solve", "side_road", "Give a PiecewiseAffine or a BPR curve.")
             row = position(name, arrays.segment_index, "solve", "side_road", "segment")
             side[row] = curve._shape()
-    return arrays, policy._terms(arrays), frozen(side)
+    return arrays, terms, frozen(side)
 
 
 @cache
@@ -144,25 +167,49 @@ def _kernels() -> tuple[Callable[..., Any], Callable[..., Any]]:
     return corridor_flows, judge
 
 
-def _candidates(
+def _flows(
     arrays: Arrays, vot: Floats, terms: Terms, side: Floats, method: str
-) -> Iterator[tuple[str, Floats, Floats]]:
-    """Flows from each solver that applies, best first."""
+) -> Iterator[tuple[str, Any, Floats]]:
+    """A corridor's flows from each solver that applies, best first."""
     if method == "auto" and not side.size and not (terms.pays_cash[-1] and terms.credit.any()):
         trips = (arrays.road, arrays.first, arrays.last, arrays.demand, arrays.vot)
         flow = np.zeros((arrays.demand.size, *arrays.cells))  # NumPy gets large blocks faster.
-        _kernels()[0](*trips, *terms, arrays.by_vot, arrays.by_trip, flow)
+        _kernels()[0](*trips, *terms[:4], arrays.by_vot, arrays.by_trip, flow)
         yield "corridor", flow, _NONE
     from cbcp.equilibrium.convex import program
 
     yield from program(arrays, vot, terms, side).solutions(terms)
 
 
+def _plans(
+    arrays: Arrays, vot: Floats, terms: Terms, method: str, gap: float, progress: bool | None
+) -> Iterator[tuple[str, Any, Floats]]:
+    """The same for a network or personal budgets, whose flows are plans."""
+    from cbcp.equilibrium.network.plans import settle
+
+    if method == "auto":
+        from cbcp.equilibrium.network.paths import solutions
+
+        for plans in solutions(arrays, vot, terms, gap, progress):
+            yield "paths", settle(arrays, terms, plans), _NONE
+    elif terms.personal:
+        raise InputError('The convex programs know only pooled budgets. Use the method "auto".')
+    else:
+        from cbcp.equilibrium.network import convex
+
+        for solver, plans in convex.solutions(arrays, vot, terms):
+            yield solver, settle(arrays, terms, plans), _NONE
+
+
 def _verdict(
-    arrays: Arrays, vot: Floats, terms: Terms, side: Floats, flow: Floats, aside: Floats
+    arrays: Arrays, vot: Floats, terms: Terms, side: Floats, flow: Any, aside: Floats
 ) -> tuple[float, float, float, float, Floats, Floats]:
+    if not isinstance(flow, np.ndarray):
+        from cbcp.equilibrium.network.judge import judge
+
+        return judge(arrays, vot, terms, flow)
     trips = (arrays.road, arrays.first, arrays.last, arrays.demand, vot)
-    return _kernels()[1](*trips, *terms, side, frozen(flow), frozen(aside))  # type: ignore[no-any-return]
+    return _kernels()[1](*trips, *terms[:4], side, frozen(flow), frozen(aside))  # type: ignore[no-any-return]
 
 
 def _judged(
@@ -171,12 +218,13 @@ def _judged(
     terms: Terms,
     side: Floats,
     solver: str,
-    flow: Floats,
+    flow: Any,
     aside: Floats,
     epsilon: float | None = None,
 ) -> Outcome:
     verdict = _verdict(scenario._arrays, scenario._arrays.vot, terms, side, flow, aside)
-    return Outcome(*verdict, scenario, policy, terms, flow, side, aside, solver, epsilon)
+    kind = Outcome if isinstance(flow, np.ndarray) else PlannedOutcome
+    return kind(*verdict, scenario, policy, terms, flow, side, aside, solver, epsilon)
 
 
 def _steadied(arrays: Arrays) -> tuple[Floats, float]:
@@ -186,5 +234,6 @@ def _steadied(arrays: Arrays) -> tuple[Floats, float]:
     vot[eligible] = (vot[eligible].min(axis=1) + half_range)[:, None]
     lanes = np.clip(arrays.express_lanes, 1, arrays.gp_lanes)
     slowest = arrays.shape.minutes(arrays.load[:, None] / lanes)
-    exposure = (arrays.carried[eligible] * slowest).sum(axis=(1, 2)).max()
+    carried = arrays.demand[:, None, None] if arrays.network else arrays.carried
+    exposure = (carried[eligible] * slowest).sum(axis=(1, 2)).max()
     return frozen(vot), float(half_range.max() * arrays.cells[1] * exposure)

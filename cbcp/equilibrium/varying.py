@@ -15,8 +15,8 @@ import cvxpy as cp
 import numpy as np
 
 from cbcp.equilibrium.convex import SOLVERS, Seats, attempt, settle, summing
+from cbcp.model.arrays import Arrays
 from cbcp.model.policy import Terms
-from cbcp.model.scenario import Arrays
 from cbcp.model.values import Floats
 
 # M. Credit is spent until a dollar of it saves e^−M dollars' worth of time.

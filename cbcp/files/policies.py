@@ -25,17 +25,9 @@ def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) 
     check_keys(
         path, contents, ("kind", "toll", kind), ("budget", "cash") if kind == "credit" else ()
     )
-    if contents.get("budget", "group") != "group":
-        raise InputError(
-            f"{path}, key budget: {contents['budget']!r} is not supported. "
-            'Use "group", under which each group pools its credit.'
-        )
     try:
-        policy: Policy
-        if kind == "credit":
-            policy = CreditPolicy(contents["toll"], contents["credit"], contents.get("cash", False))
-        else:
-            policy = DiscountPolicy(contents["toll"], contents["discount"])
+        del contents["kind"]
+        policy = CreditPolicy(**contents) if kind == "credit" else DiscountPolicy(**contents)
         if scenario is not None:
             policy._terms(scenario._arrays)
     except FieldError as error:

@@ -44,15 +44,19 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
             f"{folder}: there is no such folder. Give a folder that holds scenario.toml, "
             "segments.csv and groups.csv, or the name san-mateo."
         )
-    name, periods = _settings(folder / "scenario.toml", folder.resolve().name)
+    name, periods, zones = _settings(folder / "scenario.toml", folder.resolve().name)
     tables = {
         "segment": read_table(folder / "segments.csv", _SEGMENTS, _MORE),
         "group": read_table(folder / "groups.csv", _GROUPS, ("bracket",)),
     }
     segments, groups = _each(tables["segment"], _segment), _each(tables["group"], _group)
     try:
-        scenario = Scenario(segments, groups, periods, name)
+        scenario = Scenario(segments, groups, periods, name, zones)
     except FieldError as error:
+        if not error.table:
+            raise InputError(
+                f"{folder / 'scenario.toml'}, key {error.field}: {error.problem}"
+            ) from None
         rows = [tables[error.table][row] for row in error.rows]
         lines = f"row{'s' * (len(rows) > 1)} {' and '.join(str(row.line) for row in rows)}"
         raise InputError(
@@ -61,17 +65,18 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
     return _with_vot(scenario, folder / "vot.csv") if (folder / "vot.csv").exists() else scenario
 
 
-def _settings(path: Path, default_name: str) -> tuple[str, int]:
+def _settings(path: Path, default_name: str) -> tuple[str, int, Any]:
     settings = read_settings(path)
     if settings.get("format", FORMAT) != FORMAT:
         raise InputError(
             f"{path}, key format: this version of cbcp reads format {FORMAT}, not "
             f"{settings['format']!r}. Upgrade cbcp, or write format = {FORMAT}."
         )
-    check_keys(path, settings, ("format", "periods"), ("name",))
+    check_keys(path, settings, ("format", "periods"), ("name", "no_through"))
     try:
         label(name := settings.get("name", default_name), "", "name")
-        return name, count(settings["periods"], "", "periods", 1, MOST_PERIODS)
+        periods = count(settings["periods"], "", "periods", 1, MOST_PERIODS)
+        return name, periods, settings.get("no_through", ())
     except FieldError as error:
         raise InputError(f"{path}, key {error.field}: {error.problem}") from None
 
@@ -93,9 +98,6 @@ def _each(rows: list[Row], build: Callable[[Row], Item]) -> list[Item]:
 
 
 def _segment(row: Row) -> Segment:
-    for column in ("from_node", "to_node"):
-        if row.has(column):
-            raise row.fault(column, "networks are not supported. List one corridor, without nodes.")
     piecewise, bpr = (any(map(row.has, columns)) for columns in (_PIECEWISE, _BPR))
     if piecewise == bpr:
         choice = f"Fill in either {' and '.join(_PIECEWISE)}, or {', '.join(_BPR)}."
@@ -104,6 +106,8 @@ def _segment(row: Row) -> Segment:
     latency: Latency = BPR(*values) if bpr else PiecewiseAffine(*values)
     columns = ["gp_lanes", *filter(row.has, ("express_lanes", "length_mi"))]
     numbers: dict[str, Any] = {column: row.number(column) for column in columns}
+    if row.has("from_node") or row.has("to_node"):
+        numbers |= {column: row.text(column) for column in ("from_node", "to_node")}
     return Segment(row.text("segment"), latency, **numbers)
 
 
@@ -150,7 +154,8 @@ def save_scenario(scenario: Scenario, folder: str | os.PathLike[str]) -> None:
     tables: dict[str, list[dict[str, Any]]] = {"segments": [], "groups": [], "vot": []}
     for segment in scenario.segments:
         lanes = {
-            name: getattr(segment, name) for name in ("gp_lanes", "express_lanes", "length_mi")
+            name: getattr(segment, name)
+            for name in ("gp_lanes", "express_lanes", "length_mi", "from_node", "to_node")
         }
         tables["segments"].append({"segment": segment.name, **asdict(segment.latency), **lanes})
     for group in scenario.groups:
@@ -167,6 +172,8 @@ def save_scenario(scenario: Scenario, folder: str | os.PathLike[str]) -> None:
         draft.mkdir()
         name = json.dumps(scenario.name, ensure_ascii=False)
         settings = f"format = {FORMAT}\nname = {name}\nperiods = {scenario.periods}\n"
+        if scenario.no_through:
+            settings += f"no_through = {json.dumps(scenario.no_through, ensure_ascii=False)}\n"
         (draft / "scenario.toml").write_text(settings, encoding="utf-8")
         for stem, rows in tables.items():
             if rows:

@@ -1,6 +1,6 @@
 """Travel time on one lane as a function of the flow in that lane (the paper's ℓ)."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -53,6 +53,11 @@ class PiecewiseAffine(_Curve):
     def _shape(self) -> Shape:
         return Shape(self.free_flow_min, self.slope_min_per_veh, self.threshold_veh, 1.0, 1.0)
 
+    def _widened(self, factor: float) -> "PiecewiseAffine":
+        """The curve of a lane that holds `factor` times the traffic."""
+        slope, threshold = self.slope_min_per_veh / factor, self.threshold_veh * factor
+        return PiecewiseAffine(self.free_flow_min, slope, threshold)
+
 
 @dataclass(frozen=True)
 class BPR(_Curve):
@@ -68,6 +73,9 @@ class BPR(_Curve):
         if self.bpr_power == 0 or delay_min == 0:
             return Shape(self.free_flow_min + delay_min, 0.0, 0.0, 1.0, 1.0)
         return Shape(self.free_flow_min, delay_min, 0.0, self.capacity_veh, self.bpr_power)
+
+    def _widened(self, factor: float) -> "BPR":
+        return replace(self, capacity_veh=self.capacity_veh * factor)
 
 
 Latency: TypeAlias = PiecewiseAffine | BPR

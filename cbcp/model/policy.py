@@ -5,10 +5,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from cbcp.errors import FieldError
-from cbcp.model.scenario import Arrays
+from cbcp.errors import FieldError, choose_from
+from cbcp.model.arrays import Arrays
 from cbcp.model.values import Amounts, Bools, Floats, Ints, amounts, flag, frozen, position
 
+BUDGETS = ("group", "person")
 _BOTH_PAY_CASH = frozen(np.array([True, True]))
 _ELIGIBLE_PAY_NO_CASH = frozen(np.array([True, False]))
 
@@ -24,6 +25,7 @@ class Terms(NamedTuple):
     tier: Ints  # [group]
     pays_cash: Bools  # [tier]
     credit: Floats  # [group], dollars a traveller for all the periods together
+    personal: bool = False  # Each traveller keeps within the credit, and not only the group.
 
 
 def _plain(value: Any) -> Any:
@@ -70,27 +72,35 @@ class CreditPolicy:
 
     `toll` is as for `DiscountPolicy`. `credit` is dollars a traveller for all the periods together:
     one number, a mapping from group names, or an array over all groups or over the eligible ones.
-    A group pools its credit, so the paper's budget B is credit × demand. With `cash`, eligible
-    travellers may pay out of pocket once the credit is spent.
+    With the `budget` "group", a group pools its credit, so the paper's budget B is credit × demand.
+    With "person", each traveller must keep within it. With `cash`, eligible travellers may pay out
+    of pocket once the credit is spent.
     """
 
     toll: Amounts
     credit: Amounts
     cash: bool = False
+    budget: str = "group"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "toll", amounts(self.toll, "Policy", "toll"))
         object.__setattr__(self, "credit", amounts(self.credit, "Policy", "credit"))
         object.__setattr__(self, "cash", flag(self.cash, "Policy", "cash"))
+        if self.budget not in BUDGETS:
+            problem = f"{self.budget!r} is unknown. {choose_from(self.budget, BUDGETS)}"
+            raise FieldError("Policy", "budget", problem)
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of a policy file."""
         contents = {"kind": "credit", "toll": _plain(self.toll), "credit": _plain(self.credit)}
+        contents |= {"budget": self.budget} if self.budget != "group" else {}
         return contents | {"cash": True} if self.cash else contents
 
     def _terms(self, arrays: Arrays) -> Terms:
         pays_cash = _BOTH_PAY_CASH if self.cash else _ELIGIBLE_PAY_NO_CASH
-        return Terms(_prices(self.toll, arrays), arrays.tier, pays_cash, self._by_group(arrays))
+        price, credit = _prices(self.toll, arrays), self._by_group(arrays)
+        personal = self.budget == "person" and bool(credit.any())
+        return Terms(price, arrays.tier, pays_cash, credit, personal)
 
     def _by_group(self, arrays: Arrays) -> Floats:
         given: Any = self.credit

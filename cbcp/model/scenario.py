@@ -1,33 +1,41 @@
-"""A corridor and the people who drive it.
+"""Roads and the people who drive them.
 
-A corridor is a row of segments, each with express and general-purpose lanes. A group makes the
-same trip in every period. A *cell* is one segment in one period.
+A *corridor* is a row of segments, each with express and general-purpose lanes. In a *network* the
+segments join nodes, and travellers choose their routes. A group makes the same trip in every
+period. A *cell* is one segment in one period.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from cbcp.errors import FieldError, InputError, choose_from
-from cbcp.model.latency import BPR, Latency, PiecewiseAffine, Shape
-from cbcp.model.values import Amounts, Floats, amounts, count, flag, frozen, label, number, position
+from cbcp.errors import FieldError, InputError
+from cbcp.model.arrays import Arrays
+from cbcp.model.latency import BPR, Latency, PiecewiseAffine
+from cbcp.model.values import Floats, amounts, count, flag, label, node, number, position
 
 MOST_PERIODS = 10_000
 MOST_FLOWS = 50_000_000  # groups × segments × periods; a solve then needs about 2 GB at worst
+MOST_CHOICES = 2_000_000  # on a network: groups × periods, and segments × periods
+_ROUTES = ("Its traffic depends on the routes chosen.", "Solve it, and read `segment_flow`.")
 
 
 @dataclass(frozen=True)
 class Segment:
-    """A stretch of road (the paper's edge e). All its lanes share one latency curve."""
+    """A stretch of road (the paper's edge e). All its lanes share one latency curve.
+
+    On a network it runs one way, from `from_node` to `to_node`.
+    """
 
     name: str
     latency: Latency
     gp_lanes: int = 1
     express_lanes: int = 1
     length_mi: float | None = None
+    from_node: str | None = None
+    to_node: str | None = None
 
     def __post_init__(self) -> None:
         place = f"Segment {self.name!r}"
@@ -38,13 +46,17 @@ class Segment:
             object.__setattr__(self, name, count(getattr(self, name), place, name, least))
         if self.length_mi is not None:
             number(self.length_mi, place, "length_mi", positive=True)
+        if (self.from_node, self.to_node) != (None, None):
+            for name in ("from_node", "to_node"):
+                object.__setattr__(self, name, node(getattr(self, name), place, name))
 
 
 @dataclass(frozen=True)
 class Group:
     """Travellers with one trip, demand d and value of time v (one number, or one per period).
 
-    `origin` and `destination` name the first and the last segment that they use.
+    `origin` and `destination` name the first and the last segment that they use. On a network
+    they name nodes.
     """
 
     name: str
@@ -58,10 +70,10 @@ class Group:
     def __post_init__(self) -> None:
         place = f"Group {self.name!r}"
         label(self.name, place, "group")
-        label(self.origin, place, "origin")
-        label(self.destination, place, "destination")
+        for name in ("origin", "destination"):
+            object.__setattr__(self, name, node(getattr(self, name), place, name))
         vot: Any = self.vot_per_min
-        if np.ndim(vot):
+        if not isinstance(vot, float) and np.ndim(vot):
             vot = tuple(number(value, place, "vot_per_min", positive=True) for value in vot)
         else:
             vot = number(vot, place, "vot_per_min", positive=True)
@@ -70,102 +82,19 @@ class Group:
         object.__setattr__(self, "eligible", flag(self.eligible, place, "eligible"))
 
 
-class Arrays:
-    """A scenario as read-only arrays, which is how the solvers see it. Not public."""
-
-    def __init__(self, scenario: "Scenario") -> None:
-        segments, groups = scenario.segments, scenario.groups
-        self.segment_index = _index("segment", [segment.name for segment in segments])
-        self.group_index = _index("group", [group.name for group in groups])
-        trips = [self._trip(row, group, scenario.periods) for row, group in enumerate(groups)]
-        self.first, self.last = (frozen(np.array(ends)) for ends in zip(*trips, strict=True))
-        self.demand = frozen(np.array([group.demand_veh for group in groups]))
-        self.eligible = frozen(np.array([group.eligible for group in groups]))
-        self.tier = frozen(self.eligible.astype(np.int64))
-        self.vot = frozen(np.array([np.full(scenario.periods, g.vot_per_min) for g in groups]))
-        self.cells = (len(segments), scenario.periods)
-
-        along = np.arange(len(segments))
-        self.uses = frozen((self.first[:, None] <= along) & (along <= self.last[:, None]))
-        self.carried = frozen((self.uses * self.demand[:, None])[:, :, None])  # [group, segment, 1]
-        # Exact sums and fixed orders keep every result independent of the order of the rows.
-        self.load = frozen(np.array([math.fsum(self.demand[used]) for used in self.uses.T]))
-        self.eligible_load = frozen(
-            np.array([math.fsum(self.demand[used & self.eligible]) for used in self.uses.T])
-        )
-        self.by_trip = frozen(np.lexsort((self.demand, self.last, self.first)))
-        falling = np.argsort(-self.vot[self.by_trip].T, axis=1, kind="stable")
-        self.by_vot = frozen(np.ascontiguousarray(self.by_trip[falling]))  # [period, rank]
-        self.varies = frozen(np.ptp(self.vot, axis=1) > 0)
-        self.eligible_varies = bool(np.any(self.varies & self.eligible & (self.demand > 0)))
-
-        rows = [(*s.latency._shape(), s.express_lanes, s.gp_lanes) for s in segments]
-        # One row a segment: the five fields of Shape, express lanes, general lanes, demand.
-        self.road = frozen(np.column_stack([np.array(rows, dtype=float), self.load]))
-        self.shape = Shape(*self.road.T[:5, :, None])
-        self.express_lanes, self.gp_lanes = self.road.T[5:7, :, None]
-        self.has_express = frozen(self.express_lanes[:, 0] > 0)
-        self.even = frozen(self.load * self.road[:, 5] / (self.road[:, 5] + self.road[:, 6]))
-        self.piecewise = bool(np.all(self.shape.power == 1))
-
-    def _trip(self, row: int, group: Group, periods: int) -> tuple[int, int]:
-        def fault(column: str, problem: str) -> FieldError:
-            return FieldError(f"Group {group.name!r}", column, problem, "group", (row,))
-
-        index = self.segment_index
-        for column, name in (("origin", group.origin), ("destination", group.destination)):
-            if name not in index:
-                raise fault(column, f"no segment is named {name!r}. {choose_from(name, index)}")
-        if index[group.destination] < index[group.origin]:
-            problem = f"{group.destination!r} comes before the origin {group.origin!r}."
-            raise fault("destination", f"{problem} Swap them, or list segments in travel order.")
-        if isinstance(group.vot_per_min, tuple) and len(group.vot_per_min) != periods:
-            raise fault("vot_per_min", f"Give one number, or {periods}: one for each period.")
-        return index[group.origin], index[group.destination]
-
-    def by_cell(self, value: Amounts, place: str, name: str, missing: float = 0.0) -> Floats:
-        """Spread validated amounts over [segment, period]. Segments left out get `missing`."""
-        segments, periods = self.cells
-        if isinstance(value, np.ndarray) and value.shape == self.cells:
-            return value
-        table = np.full(self.cells, missing)
-        if isinstance(value, dict):
-            for segment, part in value.items():
-                if np.shape(part) not in ((), (periods,)):
-                    problem = f"Give one number, or a list of {periods}: one for each period."
-                    raise FieldError(place, f"{name} of {segment!r}", problem)
-                table[position(segment, self.segment_index, place, name, "segment")] = part
-        elif np.shape(value) in ((), (segments, 1), (1, periods)):  # type: ignore[arg-type]
-            table[:] = value
-        elif np.shape(value) == (segments,) and (segments != periods or segments == 1):  # type: ignore[arg-type]
-            table.T[:] = value
-        else:
-            problem = (
-                f"its shape is unclear for {segments} segments and {periods} periods. Give one "
-                f"number, values by segment name, or {segments} rows of {periods}."
-            )
-            raise FieldError(place, name, problem)
-        return table
-
-
-def _index(table: str, names: list[str]) -> dict[str, int]:
-    index: dict[str, int] = {}
-    for row, name in enumerate(names):
-        if index.setdefault(name, row) != row:
-            place = f"{table.title()}s {index[name] + 1} and {row + 1}"
-            problem = f"both are named {name!r}. Rename one of them."
-            raise FieldError(place, table, problem, table, (index[name], row))
-    return index
-
-
 @dataclass(frozen=True)
 class Scenario:
-    """Segments in travel order, groups of travellers, and the number of periods T."""
+    """Segments, groups of travellers, and the number of periods T.
+
+    A corridor's segments are in travel order. If they have nodes the scenario is a network, and
+    trips may start or end at the nodes in `no_through` but may not pass through them.
+    """
 
     segments: Sequence[Segment] = field(repr=False)
     groups: Sequence[Group] = field(repr=False)
     periods: int = 1
     name: str = "corridor"
+    no_through: Sequence[str] = field(default=(), repr=False)
     _arrays: Arrays = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -177,16 +106,36 @@ class Scenario:
             if not items or not all(isinstance(item, kind) for item in items):
                 raise FieldError("Scenario", name, f"Give a list of at least one {kind.__name__}.")
             object.__setattr__(self, name, items)
-        if len(self.groups) * len(self.segments) * periods > MOST_FLOWS:
+        if isinstance(self.no_through, str) or not isinstance(self.no_through, Iterable):
+            raise FieldError("Scenario", "no_through", "Give a list of the nodes' names.")
+        zones = tuple(node(name, "Scenario", "no_through") for name in self.no_through)
+        object.__setattr__(self, "no_through", zones)
+        groups, segments = len(self.groups), len(self.segments)
+        what, size, most = "groups × segments", groups * segments, MOST_FLOWS
+        if any(segment.from_node for segment in self.segments):
+            what, size, most = "groups or segments", max(groups, segments), MOST_CHOICES
+        if size * periods > most:
             raise InputError(
-                f"Scenario {self.name!r}: groups × segments × periods is above {MOST_FLOWS:,}. "
+                f"Scenario {self.name!r}: {what} × periods is above {most:,}. "
                 "Merge similar groups or use fewer periods."
             )
         object.__setattr__(self, "_arrays", Arrays(self))
 
     @property
+    def is_network(self) -> bool:
+        """Whether travellers choose their routes."""
+        return self._arrays.network
+
+    def _corridor(self, caller: str, why: str, remedy: str) -> Arrays:
+        if self.is_network:
+            raise InputError(
+                f"{caller} needs a corridor, and {self.name!r} is a network. {why} {remedy}"
+            )
+        return self._arrays
+
+    @property
     def segment_names(self) -> list[str]:
-        """The segments' names, in travel order."""
+        """The segments' names, in the order given."""
         return list(self._arrays.segment_index)
 
     @property
@@ -196,13 +145,13 @@ class Scenario:
 
     @property
     def segment_demand_veh(self) -> Floats:
-        """Vehicles a period on each segment, all lanes together (d_e)."""
-        return self._arrays.load  # type: ignore[no-any-return]
+        """Vehicles a period on each segment of a corridor, all lanes together (d_e)."""
+        return self._corridor("segment_demand_veh", *_ROUTES).load  # type: ignore[no-any-return]
 
     @property
     def eligible_demand_veh(self) -> Floats:
-        """Eligible vehicles a period on each segment."""
-        return self._arrays.eligible_load  # type: ignore[no-any-return]
+        """Eligible vehicles a period on each segment of a corridor."""
+        return self._corridor("eligible_demand_veh", *_ROUTES).eligible_load  # type: ignore[no-any-return]
 
     def with_noise(self, vot_noise: float = 0.2, seed: int = 0) -> "Scenario":
         """Multiply each ineligible value of time, period by period, by 1 + δ, as the paper does.
@@ -238,6 +187,47 @@ class Scenario:
             for part, factor in enumerate(factors, start=1)
         ]
         return self if parts == 1 else replace(self, groups=groups)
+
+    def with_express_lanes(
+        self, segments: Iterable[str], gp_lanes: int = 3, express_lanes: int = 1
+    ) -> "Scenario":
+        """Divide the named segments into these lanes. Each keeps its capacity, as if restriped."""
+        changed, index = list(self.segments), self._arrays.segment_index
+        for name in [segments] if isinstance(segments, str) else segments:
+            row = position(name, index, "with_express_lanes", "segments", "segment")
+            old = self.segments[row]
+            new = replace(old, gp_lanes=gp_lanes, express_lanes=express_lanes)
+            width = (old.gp_lanes + old.express_lanes) / (new.gp_lanes + new.express_lanes)
+            changed[row] = replace(new, latency=old.latency._widened(width))
+        return replace(self, segments=changed)
+
+    def with_brackets(self, brackets: Iterable[tuple[str, float, float, bool]]) -> "Scenario":
+        """Split every group by income.
+
+        Each bracket is (name, share of demand, dollars a minute, eligible). The shares add up to 1.
+        """
+        rows = list(brackets)
+        if not rows or any(isinstance(row, str) or len(row) != 4 for row in rows):
+            problem = "Give a list of (name, share, vot_per_min, eligible)."
+            raise FieldError("with_brackets", "brackets", problem)
+        total = sum(number(row[1], f"Bracket {row[0]!r}", "share") for row in rows)
+        if abs(total - 1) > 1e-6:
+            problem = f"the shares add up to {total:g}. Make them add up to 1."
+            raise FieldError("with_brackets", "brackets", problem)
+        groups = [
+            Group(
+                f"{g.name}, {name}",
+                g.origin,
+                g.destination,
+                g.demand_veh * share,
+                vot,
+                eligible,
+                name,
+            )
+            for g in self.groups
+            for name, share, vot, eligible in rows
+        ]
+        return replace(self, groups=groups)
 
 
 def _width(value: float, place: str, name: str) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -45,6 +45,13 @@ def label(value: Any, place: str, field: str) -> None:
     """Refuse anything but text that is not blank."""
     if not isinstance(value, str) or not value.strip():
         raise FieldError(place, field, f"{value!r} is not a name. Give some text.")
+
+
+def node(value: Any, place: str, field: str) -> str:
+    """The name of a node or segment. A whole number stands for its digits."""
+    name = str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
+    label(name, place, field)
+    return str(name)
 
 
 def flag(value: Any, place: str, field: str) -> bool:

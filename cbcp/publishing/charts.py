@@ -98,6 +98,48 @@ def corridor(scenario: Scenario) -> Any:
     return titled(road + names, "Traffic runs left to right, and may change lanes between segments")
 
 
+def network(links: Any, places: dict[str, tuple[float, float]], value: str, **look: Any) -> Any:
+    """A map. `links` has the columns Segment, From and To, and the column `value` to write on them."""
+    frame = pd.DataFrame(links)
+    start, end = (
+        np.array([places[node] for node in frame[side]], float) for side in ("From", "To")
+    )
+    frame[["x", "y", "x2", "y2", "mid x", "mid y"]] = np.hstack([start, end, (start + end) / 2])
+    nodes = [{"Node": name, "x": x, "y": y} for name, (x, y) in places.items()]
+    size = {"size_px": look.pop("size_px", (560, 150))}
+
+    def at(x: str, y: str) -> dict[str, Any]:
+        scale = alt.Scale(padding=22, nice=False, zero=False)
+        return {
+            "x": alt.X(f"{x}:Q", axis=None, scale=scale),
+            "y": alt.Y(f"{y}:Q", axis=None, scale=scale),
+        }
+
+    roads = plot(
+        frame,
+        mark="rule",
+        x2="x2",
+        y2="y2",
+        style={"strokeWidth": 7},
+        **at("x", "y"),
+        **size,
+        **look,
+    )
+    figures = plot(
+        frame, mark="text", text=value, style={"dy": -12, "dx": 16}, **at("mid x", "mid y")
+    )
+    circle = {"size": 520, "color": "white", "stroke": "#222222", "opacity": 1}
+    marks = plot(nodes, mark="point", style=circle, **at("x", "y"))
+    names = plot(nodes, mark="text", text="Node", **at("x", "y"))
+    facts = ["Segment", "From", "To", value]
+    return (
+        roads.encode(tooltip=facts)
+        + figures.encode(tooltip=facts)
+        + marks.encode(tooltip="Node")
+        + names.encode(tooltip="Node")
+    )
+
+
 def latency(scenario: Scenario) -> Any:
     """Each segment's latency curve, with a dot where its lanes share the demand evenly."""
     x, y, curves, dots = "Flow in one lane (vehicles a period)", "Travel time (min)", [], []

@@ -1,0 +1,208 @@
+"""The judge for plans: each group's best affordable choice at the travel times that they cause.
+
+It imports no solver, and has its own latency formula, shortest paths and knapsack. Under a pooled
+budget it uses the dual bound, so an error here could only overstate the gap.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cbcp.equilibrium.compiled import kernel
+from cbcp.equilibrium.judge import SLACK
+from cbcp.equilibrium.network.plans import (
+    MOST_PARTIAL_PLANS,
+    TOO_MANY_PLANS,
+    Plans,
+    lane_prices,
+    personal_stages,
+)
+from cbcp.errors import InputError
+from cbcp.model.arrays import Arrays
+from cbcp.model.graph import Graph
+from cbcp.model.policy import Terms
+from cbcp.model.values import TIE, Bools, Floats, Ints
+
+
+@kernel
+def _cheapest(
+    graph: Graph, minutes: Floats, toll: Floats, rate: float, origin: int, found: Floats
+) -> None:
+    """Bellman and Ford's method: by node, the least minutes + `rate` × toll, and that toll."""
+    nodes = graph.through.size
+    queue, queued = np.empty(nodes + 1, np.int64), np.zeros(nodes, np.bool_)
+    found[:] = np.inf
+    found[origin, 0], found[origin, 1], queue[0], first, last = 0.0, 0.0, origin, 0, 1
+    while first != last:
+        node, first = queue[first], first + 1 if first < nodes else 0
+        queued[node] = False
+        for at in range(graph.starts[node], graph.starts[node + 1]):
+            link = graph.leaving[at]
+            other, cost, paid = graph.head[link], minutes[0, link], 0.0
+            fast = minutes[1, link] + (rate * toll[link] if toll[link] else 0.0)
+            if fast < cost:
+                cost, paid = fast, toll[link]
+            if found[node, 0] + cost < found[other, 0]:
+                found[other, 0], found[other, 1] = found[node, 0] + cost, found[node, 1] + paid
+                if graph.through[other] and not queued[other]:
+                    queue[last], queued[other], last = other, True, last + 1 if last < nodes else 0
+
+
+@kernel
+def _least_costs(
+    graph: Graph,
+    groups: Ints,
+    vot: Floats,
+    minutes: Floats,
+    price: Floats,
+    tier: Ints,
+    pays_cash: Bools,
+    credit: Floats,
+) -> Floats:
+    """By group, the most over μ of (least time cost + μ × toll) − μ × credit, for one traveller."""
+    periods, least, tolled = len(minutes), np.zeros(tier.size), price.max() > 0.0
+    found, known = np.empty((periods, graph.through.size, 2)), np.full((periods, 3), -1.0)
+    for group in groups:
+        origin, end, kind = graph.origin[group], graph.destination[group], tier[group]
+        worth = 1.0 if pays_cash[kind] else np.inf
+        rising, falling = (0.0, 0.0), (0.0, 0.0)  # Tangents, as a time cost and an overspend
+        for step in range(100):
+            time, over = 0.0, -credit[group]
+            for period in range(periods):
+                rate, key = worth / vot[group, period] if tolled else 0.0, known[period]
+                if key[0] != origin or key[1] != kind or key[2] != rate:
+                    key[0], key[1], key[2] = origin, kind, rate
+                    tolls = price[kind, period, 1]
+                    _cheapest(graph, minutes[period], tolls, rate, origin, found[period])
+                total, paid = found[period, end, 0], found[period, end, 1]
+                time += vot[group, period] * (total - rate * paid if paid else total)
+                over += paid
+            bound = time + worth * over if over else time
+            least[group] = max(least[group], bound)
+            if (step == 0 and over >= 0.0) or (step == 1 and over <= 0.0):
+                break
+            if step > 1 and bound >= (rising[0] + worth * rising[1]) * (1.0 - 1e-14):
+                break
+            rising, falling = ((time, over), falling) if over > 0.0 else (rising, (time, over))
+            worth = (falling[0] - rising[0]) / (rising[1] - falling[1]) if step else 0.0
+    return least
+
+
+def _undominated(options: Any, most: float) -> Any:
+    """Options are toll + time × i, which sort by toll first. Keep those that no other beats."""
+    options = np.sort(options[options.real <= most])
+    quickest = np.minimum.accumulate(options.imag)
+    options = options[np.append(True, quickest[1:] < quickest[:-1])[: options.size]]
+    distinct = options.real[1:] > options.real[:-1] * (1 + TIE)
+    return options[np.append(distinct, True)[: options.size]]
+
+
+def _least_personal(
+    graph: Graph, stages: list[tuple[int, int, Ints]], lanes: Any, credit: float, cash: bool
+) -> float:
+    """The least cost of whole trips. `lanes` holds the options as [period, lane, segment]."""
+    credit *= 1 + TIE
+    most, halves = np.inf if cash else credit, [np.zeros(1, complex)] * 2
+
+    def joined(options: Any, steps: Any, rivals: Any) -> Any:
+        for step in steps[np.isfinite(steps)]:
+            rivals = _undominated(np.append(rivals, options + step), most)
+            if rivals.size > MOST_PARTIAL_PLANS:
+                raise InputError(TOO_MANY_PLANS)
+        return rivals
+
+    none = np.empty(0, complex)
+    for in_period in lanes:
+        for start, stop, links in stages:
+            fronts, changed = {start: np.zeros(1, complex)}, {start}
+            while leaving := [link for link in links if graph.tail[link] in changed]:
+                changed = set()
+                for link in leaving:
+                    before = fronts.get(head := graph.head[link], none)
+                    fronts[head] = joined(fronts[graph.tail[link]], in_period[:, link], before)
+                    if not np.array_equal(before, fronts[head]):
+                        changed.add(head)
+            halves.sort(key=len)
+            fewer, more = sorted((halves[0], fronts[stop]), key=len)
+            halves[0] = joined(more, fewer, none)
+    first, second = halves
+    reach = np.searchsorted(second.real, credit - first.real, side="right")
+    within = np.append(np.inf, second.imag)[reach]
+    beyond = np.append(np.minimum.accumulate((second.real + second.imag)[::-1])[::-1], np.inf)
+    owing = beyond[reach] + first.real - credit if cash else np.inf
+    return float((first.imag + np.minimum(within, owing)).min())
+
+
+def _are_trips(arrays: Arrays, flow: Any, group: Ints, vehicles: Floats) -> bool:
+    """Whether each row of `flow` takes its vehicles from origin to destination in every period."""
+    graph, periods = arrays.graph, arrays.cells[1]
+
+    def at(nodes: Ints, weights: Any) -> Any:
+        places = (np.arange(nodes.size), nodes)
+        return sparse.csr_array((weights, places), (nodes.size, graph.through.size))
+
+    def by_node(nodes: Ints) -> Any:
+        both_lanes = at(np.tile(nodes, 2), np.ones(2 * nodes.size))
+        return flow @ sparse.kron(sparse.eye_array(periods), both_lanes, format="csr")
+
+    moving = vehicles * (graph.origin != graph.destination)[group]
+    starts, ends = (
+        sparse.hstack([at(nodes[group], moving)] * periods, format="csr")
+        for nodes in (graph.origin, graph.destination)
+    )
+    passing = by_node(graph.tail) - starts
+    lost = abs(by_node(graph.head) - ends - passing).sum(axis=1)
+    lost += abs(passing) @ np.tile(~graph.through, periods).astype(float)
+    return bool(np.all(lost <= SLACK * vehicles * periods))
+
+
+def judge(
+    arrays: Arrays, vot: Floats, terms: Terms, plans: Plans
+) -> tuple[float, float, float, float, Floats, Floats]:
+    """Return what the corridor's judge does. The gap is infinite for plans that are not allowed."""
+    (segments, periods), graph, groups = arrays.cells, arrays.graph, arrays.demand.size
+    flow, price = plans.by_group(groups), lane_prices(arrays, terms)
+    load = flow.sum(axis=0).reshape(periods, 2, segments)
+    empty, delay, threshold, scale, power, express_lanes, gp_lanes = arrays.road.T[:7]
+    each = load / [gp_lanes, np.maximum(express_lanes, 1)]
+    minutes = empty + delay * (np.maximum(each - threshold, 0) / scale) ** power
+    minutes[:, 1] = np.where(express_lanes > 0, minutes[:, 1], minutes[:, 0])
+
+    def by_tier(rows: Any, group: Ints) -> Floats:
+        charges = rows @ price.reshape(len(price), -1).T
+        return np.asarray(charges[np.arange(group.size), terms.tier[group]])
+
+    in_period = sparse.block_diag(minutes.reshape(periods, -1, 1), format="csr")
+    time_cost = ((flow @ in_period).toarray() * vot).sum(axis=1)
+    charged, budget = by_tier(flow, np.arange(groups)), terms.credit * arrays.demand
+    used = np.minimum(charged, budget)
+    allowed = np.all(plans.shares.data >= 0) and np.all(plans.vehicles >= 0)
+    allowed &= not load[:, 1, express_lanes == 0].any()
+    allowed &= _are_trips(arrays, flow, np.arange(groups), arrays.demand)
+
+    stages, cash = personal_stages(arrays, terms), terms.pays_cash[terms.tier]
+    others = np.flatnonzero((arrays.demand > 0) & ~np.isin(np.arange(groups), list(stages)))
+    others = others[np.lexsort((vot[others, 0], terms.tier[others], graph.origin[others]))]
+    least = _least_costs(graph, others, vot, minutes, price, *terms[1:4])
+    for group, parts in stages.items():
+        lanes = price[terms.tier[group]] + 1j * vot[group, :, None, None] * minutes
+        least[group] = _least_personal(graph, parts, lanes, terms.credit[group], cash[group])
+        # Every person makes a whole trip in each period, and pays from their own credit alone.
+        own = np.flatnonzero(plans.group == group)
+        shares, owner = plans.shares[own], plans.group[own]
+        tolled = price[terms.tier[group]].ravel()[shares.indices] > 0
+        allowed &= np.all(np.abs(shares.data[tolled] - 1) <= SLACK)
+        allowed &= _are_trips(arrays, shares, owner, np.ones(own.size)) or not parts
+        used[group] = plans.vehicles[own] @ np.minimum(by_tier(shares, owner), terms.credit[group])
+    allowed &= np.all(cash | (charged - used <= SLACK * budget))
+
+    paid = (charged - used) * cash
+    borne, regret = time_cost + paid, np.maximum(time_cost + paid - least * arrays.demand, 0)
+    gap = regret.sum() / borne.sum() if borne.sum() > 0 else 0.0
+    general, express = minutes.transpose(1, 2, 0)
+    lanes = np.array([express, general, load[:, 1].T, general + np.inf, general])
+    totals = borne[~arrays.eligible].sum(), borne[arrays.eligible].sum(), paid.sum()
+    accounts = np.array([time_cost, paid, used, regret])
+    gap = gap if allowed and np.isfinite(borne.sum()) else np.inf
+    return float(gap), float(totals[0]), float(totals[1]), float(totals[2]), lanes, accounts

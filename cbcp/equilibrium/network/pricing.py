@@ -1,0 +1,146 @@
+"""The best plan for each set of travellers at frozen travel times, by shortest paths.
+
+A pooled budget gives its group a worth μ for a dollar of credit. The best plan mixes the two sets
+of shortest routes, in time + μ × toll, between which spending crosses the budget. A personal budget
+cannot mix, so `knapsack` first picks the tolled cells that the plan may use.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cbcp.equilibrium.compiled import kernel
+from cbcp.model.graph import Graph
+from cbcp.model.values import Bools, Floats, Ints
+
+
+class Choosers(NamedTuple):
+    """Travellers who choose together: a group with credit, or one period of any other group."""
+
+    group: Ints
+    start: Ints  # The first period, and one past the last
+    stop: Ints
+    tier: Ints
+    credit: Floats
+    most_worth: Floats  # Of a dollar of credit: 1 to those who may pay cash, and else infinite
+
+
+@kernel
+def _tree(
+    graph: Graph, minutes: Floats, price: Floats, rate: float, ends: Ints, tree: Ints, heap: Floats
+) -> None:
+    """Dijkstra's method from `ends[0]`, until it reaches `ends[1]`. A dollar is `rate` minutes.
+
+    `tree` gets the lane cell, within the period, by which each node is reached.
+    """
+    segments = graph.tail.size
+    distance = np.full(tree.size, np.inf)
+    distance[ends[0]], heap[0, 0], heap[0, 1], size = 0.0, 0.0, ends[0], 1
+    while size:
+        here, node = heap[0, 0], int(heap[0, 1])
+        size, hole = size - 1, 0
+        while 2 * hole + 1 < size:
+            child = 2 * hole + 1
+            child += heap[child + 1, 0] < heap[child, 0]
+            if heap[child, 0] >= heap[size, 0]:
+                break
+            heap[hole, 0], heap[hole, 1], hole = heap[child, 0], heap[child, 1], child
+        heap[hole, 0], heap[hole, 1] = heap[size, 0], heap[size, 1]
+        if node == ends[1]:
+            return
+        if here > distance[node] or not (graph.through[node] or node == ends[0]):
+            continue
+        for at in range(graph.starts[node], graph.starts[node + 1]):
+            cell = graph.leaving[at]
+            other, cost, toll = graph.head[cell], minutes[cell], price[segments + cell]
+            fast = minutes[segments + cell] + (rate * toll if toll > 0.0 else 0.0)
+            if fast < cost:
+                cell, cost = cell + segments, fast
+            if here + cost < distance[other]:
+                distance[other], tree[other] = here + cost, cell
+                hole, size = size, size + 1
+                while hole and heap[(hole - 1) // 2, 0] > here + cost:
+                    parent = (hole - 1) // 2
+                    heap[hole, 0], heap[hole, 1], hole = heap[parent, 0], heap[parent, 1], parent
+                heap[hole, 0], heap[hole, 1] = here + cost, other
+
+
+@kernel
+def best_plans(
+    graph: Graph,
+    choosers: Choosers,
+    vot: Floats,
+    minutes: Floats,
+    price: Floats,
+    chosen: Bools,
+    to_beat: Floats,
+) -> tuple[Floats, Floats, Ints, Ints, Floats]:
+    """Each chosen chooser's least cost and its cash part, and the plans that beat `to_beat`.
+
+    `minutes` is [period, lane cell], infinite where closed, and `price` the same by tier. The plans
+    come as the row ends, lane cells and shares of a sparse matrix with a row for each chooser.
+    """
+    (periods, width), nodes, count = minutes.shape, graph.through.size, chosen.size
+    segments, tolled = width // 2, price.max() > 0.0
+    least, cash, ends = to_beat.copy(), np.zeros(count), np.zeros(count + 1, np.int64)
+    cells, shares = np.empty(16 * count, np.int64), np.empty(16 * count)
+    # Choosers from one origin share the trees for the least and the most worth of a dollar.
+    trees, built_for = np.zeros((3, periods, nodes), np.int64), np.full((3, periods, 3), -1.0)
+    heap, trip = np.empty((segments + 2, 2)), np.zeros(2, np.int64)
+    # Three sets of routes: one that spends too much, one that spends too little, and a trial.
+    routes, length = np.empty((3, periods * nodes), np.int64), np.zeros(3, np.int64)
+    time, spent = np.zeros(3), np.zeros(3)
+    for at in range(count):
+        ends[at + 1] = ends[at]
+        if not chosen[at]:
+            continue
+        group, tier, credit = choosers.group[at], choosers.tier[at], choosers.credit[at]
+        origin, destination = graph.origin[group], graph.destination[group]
+        dear, cheap, trial, mix = 0, 1, 2, 0.0
+        for step in range(0 if credit > 0.0 else 1, 100):
+            slot, worth = min(step, 2), 0.0 if step == 0 else choosers.most_worth[at]
+            if step > 1:
+                worth = (time[cheap] - time[dear]) / (spent[dear] - spent[cheap])
+            into = (dear, cheap, trial)[slot]
+            time[into], spent[into], length[into] = 0.0, 0.0, 0
+            for period in range(choosers.start[at], choosers.stop[at]):
+                rate, key = worth / vot[group, period] if tolled else 0.0, built_for[slot, period]
+                if slot == 2 or key[0] != origin or key[1] != tier or key[2] != rate:
+                    key[0], key[1], key[2] = origin, tier, rate
+                    trip[0], trip[1] = origin, destination if slot == 2 else -1
+                    tolls, tree = price[tier, period], trees[slot, period]
+                    _tree(graph, minutes[period], tolls, rate, trip, tree, heap)
+                node = destination
+                while node != origin:
+                    cell = trees[slot, period, node]
+                    time[into] += vot[group, period] * minutes[period, cell]
+                    spent[into] += price[tier, period, cell]
+                    routes[into, length[into]] = period * width + cell
+                    length[into] += 1
+                    node = graph.tail[cell - segments if cell >= segments else cell]
+            if step == 0 and spent[dear] <= credit:
+                cheap = dear
+                break
+            if step == 1 and spent[cheap] >= credit:
+                break
+            if step > 1:
+                line = time[cheap] + worth * spent[cheap]
+                if time[trial] + worth * spent[trial] >= line * (1.0 - 1e-14):
+                    mix = (credit - spent[cheap]) / (spent[dear] - spent[cheap])
+                    break
+                if spent[trial] > credit:
+                    dear, trial = trial, dear
+                else:
+                    cheap, trial = trial, cheap
+        cash[at] = max(spent[cheap] - credit, 0.0)
+        least[at] = time[cheap] + cash[at] + (mix * (time[dear] - time[cheap]) if mix else 0.0)
+        if least[at] >= to_beat[at] * (1.0 - 1e-14):
+            continue
+        if ends[at] + length[dear] + length[cheap] > cells.size:
+            cells = np.concatenate((cells, cells, np.empty(2 * routes.shape[1], np.int64)))
+            shares = np.concatenate((shares, shares, np.empty(2 * routes.shape[1])))
+        for which, share in ((cheap, 1.0 - mix), (dear, mix)):
+            for leg in range(length[which] if share > 0.0 else 0):
+                cells[ends[at + 1]], shares[ends[at + 1]] = routes[which, leg], share
+                ends[at + 1] += 1
+    return least, cash, ends, cells[: ends[count]], shares[: ends[count]]

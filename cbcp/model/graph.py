@@ -1,0 +1,67 @@
+"""Segments as directed links between numbered nodes. A corridor is a chain. Not public."""
+
+from collections.abc import Collection, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cbcp.model.values import Bools, Ints, frozen
+
+
+class Graph(NamedTuple):
+    """The links that leave node n are `leaving[starts[n] : starts[n + 1]]`."""
+
+    tail: Ints  # [segment]
+    head: Ints
+    starts: Ints
+    leaving: Ints
+    through: Bools  # [node]: whether traffic may pass through
+    origin: Ints  # [group]
+    destination: Ints
+
+
+def build(names: Sequence[str], ends: Ints, trips: Ints, through: Bools) -> Graph:
+    """A graph whose links leave each node in the order of their names, and not of their rows."""
+    leaving = np.lexsort((names, ends[:, 0]))
+    starts = np.searchsorted(ends[leaving, 0], np.arange(through.size + 1))
+    parts = (*ends.T, starts, leaving, through, *trips.T)
+    return Graph(*(frozen(np.ascontiguousarray(part)) for part in parts))
+
+
+def neighbours(graph: Graph, *, backwards: bool = False) -> list[list[int]]:
+    """For each node, the nodes one link ahead of it, or behind it."""
+    found: list[list[int]] = [[] for _ in graph.through]
+    for tail, head in zip(graph.tail.tolist(), graph.head.tolist(), strict=True):
+        found[head if backwards else tail].append(tail if backwards else head)
+    return found
+
+
+def reached(ahead: list[list[int]], start: int, closed: Collection[int]) -> dict[int, int]:
+    """Each node that can be reached without passing a `closed` one, and the node before it."""
+    before, waiting = {start: start}, [start]
+    for node in waiting:
+        if node == start or node not in closed:
+            for other in ahead[node]:
+                if other not in before:
+                    before[other] = node
+                    waiting.append(other)
+    return before
+
+
+def stages(graph: Graph, origin: int, destination: int) -> list[tuple[int, int, Ints]]:
+    """Cut a trip at the nodes that every route passes: each part's ends, and its usable links."""
+    ahead, behind = neighbours(graph), neighbours(graph, backwards=True)
+    zones = set(np.flatnonzero(~graph.through).tolist())
+    before, stops, node = reached(ahead, origin, zones), [destination], destination
+    while node != origin:
+        node = before[node]
+        if node == origin or destination not in reached(ahead, origin, zones | {node}):
+            stops.insert(0, node)
+    parts = []
+    for start, stop in pairwise(stops):
+        closed = zones | set(stops)
+        inside = (reached(ahead, start, closed).keys() & reached(behind, stop, closed)) - closed
+        usable = np.isin(graph.tail, [start, *inside]) & np.isin(graph.head, [stop, *inside])
+        parts.append((start, stop, np.flatnonzero(usable)))
+    return parts
