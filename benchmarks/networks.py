@@ -2,7 +2,7 @@
 
 The argument is a folder whose `tntp` holds the network, trips and flow files of Sioux Falls,
 Anaheim and Chicago Sketch, from Transportation Networks for Research. Our time covers the whole
-call, with the judge. AequilibraE's covers only `execute`, on a graph that is already prepared.
+call, with the judge. AequilibraE's covers only `execute`, on a network that is already built.
 """
 
 import os
@@ -33,6 +33,7 @@ BRACKETS = [  # San Mateo's, roughly
     ("g4", 0.26, 0.58, False),
     ("g5", 0.41, 1.70, False),
 ]
+ALGORITHMS = [("bfw", "approximate"), ("bfw", "exact"), ("cfw", "approximate")]
 FREE = cbcp.DiscountPolicy(0, 0)
 
 
@@ -47,39 +48,37 @@ def peak():
     return f"{used / (1e6 if sys.platform == 'darwin' else 1e3):,.0f} MB"
 
 
-def peer(network, algorithm, gap):
+def peer(network, algorithm, conjugacy, gap):
     """AequilibraE's seconds to the gap, or infinity if it does not get there."""
     from aequilibrae.matrix import AequilibraeMatrix
-    from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+    from aequilibrae.routing import Network
+    from aequilibrae.traffic import TrafficAssignment, TrafficClass, vdf
 
     warnings.simplefilter("ignore")
     zones = np.arange(1, max(int(g.destination) for g in network.groups) + 1)
-    matrix = AequilibraeMatrix()
-    matrix.create_empty(zones=zones.size, matrix_names=["trips"], memory_only=True)
-    matrix.index[:], matrix.matrices[:] = zones, 0
+    trips, demand = np.zeros((zones.size, zones.size)), AequilibraeMatrix(index=zones)
     for group in network.groups:
-        matrix.matrices[int(group.origin) - 1, int(group.destination) - 1, 0] = group.demand_veh
-    matrix.computational_view(["trips"])
-    graph = Graph()
-    graph.network = pd.DataFrame(
+        trips[int(group.origin) - 1, int(group.destination) - 1] = group.demand_veh
+    demand["trips"] = trips
+    links = pd.DataFrame(
         {"link_id": at, "a_node": int(s.from_node), "b_node": int(s.to_node), "direction": 1}
-        | vars(s.latency)
+        | {"modes": "c", **vars(s.latency)}
         for at, s in enumerate(network.segments, start=1)
     )
-    graph.prepare_graph(zones)
-    graph.set_graph("free_flow_min")
-    graph.set_blocked_centroid_flows(bool(network.no_through))
-    assignment = TrafficAssignment()
-    assignment.set_classes([TrafficClass("car", graph, matrix)])
-    assignment.set_vdf("BPR")
-    assignment.set_vdf_parameters({"alpha": "bpr_alpha", "beta": "bpr_power"})
-    assignment.set_capacity_field("capacity_veh")
-    assignment.set_time_field("free_flow_min")
-    assignment.set_algorithm(algorithm)
-    assignment.set_cores(1)
-    assignment.max_iter, assignment.rgap_target = 2000, gap
+    options = {"block_centroid_flows": bool(network.no_through)}
+    assignment = TrafficAssignment(
+        network=Network(links, centroids=zones),
+        classes=[
+            TrafficClass(mode="c", cost="free_flow_min", demand=demand, graph_options=options)
+        ],
+        time_field="free_flow_min",
+        capacity_field="capacity_veh",
+        vdf=vdf.bpr,
+        name_mapping={"alpha": "bpr_alpha", "beta": "bpr_power"},
+        algorithm=algorithm,
+    )
     start = time.perf_counter()
-    assignment.execute()
+    assignment.execute(max_iterations=2000, rgap=gap, cores=1, bfw_conjugacy=conjugacy)
     return time.perf_counter() - start if assignment.assignment.rgap <= gap else np.inf
 
 
@@ -98,11 +97,11 @@ def public_networks(folder):
         errors = f"{outcome.gap:.0e} | {abs(ours / objective - 1):.0e} | {off:.1g} veh"
         print(f"| {name} | {seconds:.2f} s | {errors} | {peak()} |", flush=True)
 
-    print("\n| Network, to 1e-5 | cbcp | AequilibraE bfw | cfw | The quicker ÷ cbcp |")
-    print("|---" * 5 + "|")
+    print("\n| Network, to 1e-5 | cbcp | AequilibraE bfw | exact bfw | cfw | Its best ÷ cbcp |")
+    print("|---" * 6 + "|")
     for name, network in networks.items():
         seconds = float(np.median([timed(network, FREE, 1e-5)[0] for _ in range(3)]))
-        theirs = [peer(network, algorithm, 1e-5) for algorithm in ("bfw", "cfw")]
+        theirs = [min(peer(network, *way, 1e-5) for _ in range(2)) for way in ALGORITHMS]
         times = " | ".join(f"{each:.3g} s" for each in (seconds, *theirs))
         print(f"| {name} | {times} | {min(theirs) / seconds:.1f} |", flush=True)
 

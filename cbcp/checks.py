@@ -54,7 +54,7 @@ def effective_values(outcome: Outcome) -> Floats:
 
 
 def every_plan(scenario: Scenario, group: int) -> Floats:
-    """All that one traveller could do, by brute force, as 0 or 1 by [plan, lane, segment, period]."""
+    """All that one traveller could do, as 0 or 1 by [plan, lane, segment, period]."""
     arrays, graph, routes = scenario._arrays, scenario._arrays.graph, []
     partial = [([graph.origin[group]], np.zeros((2, arrays.cells[0])))]
     for nodes, used in partial:

@@ -74,6 +74,7 @@ def check_assumptions(
     weighted, limits = as_weights(weights), Constraints(scenario, constraints)
     one_route: tuple[bool | None, str] = True, "The segments form one path."
     priced_out: tuple[bool | None, str]
+    seats: tuple[bool | None, str]
     if scenario.is_network:
         one_route = _one_route(scenario) or one_route
         priced_out = seats = None, "It is checked only on a corridor, without nodes."

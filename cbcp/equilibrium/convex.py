@@ -76,7 +76,7 @@ class Seats:
 
 
 class Potential:
-    """Integrals of latency curves, in a `unit` of vehicles × a `minute`. It adds to `constraints`."""
+    """Integrals of latency curves, in `unit` vehicles × `minute`. It adds to `constraints`."""
 
     def __init__(self, unit: float, minute: float, constraints: list[Any]) -> None:
         self.unit, self.minute, self.constraints = unit, minute, constraints

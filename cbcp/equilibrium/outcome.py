@@ -178,7 +178,7 @@ class Outcome:
         return table[table["time_min"] < np.inf]
 
     def by_group(self) -> "pd.DataFrame":
-        """Each group's cost, tolls paid in cash, credit, regret, express share and minutes a trip."""
+        """Each group's cost, cash tolls, credit, regret, express share and minutes a trip."""
         import pandas as pd
 
         scenario, arrays = self.scenario, self.scenario._arrays

@@ -80,8 +80,8 @@ def solve(
         log.info("%s left a gap of %.1e.", solver, own)
     raise SolverError(
         f"No solver reached a gap of {gap:g} on {scenario.name!r} "
-        f"({'; '.join(reached.values()) or 'none returned flows'}). Try the other method, look for numbers "
-        "of very different sizes in the scenario, or accept a larger gap."
+        f"({'; '.join(reached.values()) or 'none returned flows'}). Try the other method, "
+        "look for numbers of very different sizes in the scenario, or accept a larger gap."
     )
 
 

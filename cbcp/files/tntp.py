@@ -73,7 +73,7 @@ def _links(path: Path) -> tuple[dict[str, Row], dict[str, Row]]:
 
 
 def read_tntp_links(net_path: str | os.PathLike[str]) -> "pd.DataFrame":
-    """A TNTP network file's own columns, by segment name. Use it to pick segments by type or speed."""
+    """A TNTP network file's own columns, by segment name. Use it to pick segments."""
     import pandas as pd
 
     rows = {

@@ -21,20 +21,23 @@ class Graph(NamedTuple):
     destination: Ints
 
 
-def build(names: Sequence[str], ends: Ints, trips: Ints, through: Bools) -> Graph:
+def build(names: Sequence[str] | Ints, ends: Ints, trips: Ints, through: Bools) -> Graph:
     """A graph whose links leave each node in the order of their names, and not of their rows."""
-    leaving = np.lexsort((names, ends[:, 0]))
+    leaving = np.lexsort((np.asarray(names), ends[:, 0]))
     starts = np.searchsorted(ends[leaving, 0], np.arange(through.size + 1))
     parts = (*ends.T, starts, leaving, through, *trips.T)
     return Graph(*(frozen(np.ascontiguousarray(part)) for part in parts))
 
 
-def neighbours(graph: Graph, *, backwards: bool = False) -> list[list[int]]:
-    """For each node, the nodes one link ahead of it, or behind it."""
-    found: list[list[int]] = [[] for _ in graph.through]
-    for tail, head in zip(graph.tail.tolist(), graph.head.tolist(), strict=True):
-        found[head if backwards else tail].append(tail if backwards else head)
-    return found
+def turned(graph: Graph) -> Graph:
+    """The same graph with every link and trip reversed."""
+    ends, trips = np.array([graph.head, graph.tail]), np.array([graph.destination, graph.origin])
+    return build(np.argsort(graph.leaving), ends.T, trips.T, graph.through)
+
+
+def neighbours(graph: Graph) -> list[list[int]]:
+    """For each node, the nodes one link ahead of it."""
+    return [heads.tolist() for heads in np.split(graph.head[graph.leaving], graph.starts[1:-1])]
 
 
 def reached(ahead: list[list[int]], start: int, closed: Collection[int]) -> dict[int, int]:
@@ -51,7 +54,7 @@ def reached(ahead: list[list[int]], start: int, closed: Collection[int]) -> dict
 
 def stages(graph: Graph, origin: int, destination: int) -> list[tuple[int, int, Ints]]:
     """Cut a trip at the nodes that every route passes: each part's ends, and its usable links."""
-    ahead, behind = neighbours(graph), neighbours(graph, backwards=True)
+    ahead, behind = neighbours(graph), neighbours(turned(graph))
     zones = set(np.flatnonzero(~graph.through).tolist())
     before, stops, node = reached(ahead, origin, zones), [destination], destination
     while node != origin:

@@ -99,7 +99,7 @@ def corridor(scenario: Scenario) -> Any:
 
 
 def network(links: Any, places: dict[str, tuple[float, float]], value: str, **look: Any) -> Any:
-    """A map. `links` has the columns Segment, From and To, and the column `value` to write on them."""
+    """A map. `links` has the columns Segment, From, To, and the `value` to write on each."""
     frame = pd.DataFrame(links)
     start, end = (
         np.array([places[node] for node in frame[side]], float) for side in ("From", "To")
@@ -120,7 +120,7 @@ def network(links: Any, places: dict[str, tuple[float, float]], value: str, **lo
         mark="rule",
         x2="x2",
         y2="y2",
-        style={"strokeWidth": 7},
+        style={"strokeWidth": 7, "color": "#CCCCCC"},
         **at("x", "y"),
         **size,
         **look,

@@ -16,6 +16,7 @@ from cbcp.model.policy import Terms
 from cbcp.model.values import Floats
 
 MOST_VARIABLES = 500_000
+TRACE = 1e-7  # An interior-point solver leaves up to this share of a group on every route.
 
 
 def solutions(arrays: Arrays, vot: Floats, terms: Terms) -> Iterator[tuple[str, Plans]]:
@@ -68,7 +69,7 @@ def solutions(arrays: Arrays, vot: Floats, terms: Terms) -> Iterator[tuple[str, 
     problem = cp.Problem(cp.Minimize(cost), limits)
     for solver, options in SOLVERS:
         if attempt(problem, solver, options):
-            shares[usable] = np.maximum(share.value, 0)
+            shares[usable] = share.value * (share.value > TRACE)
             yield solver, _as_plans(arrays, terms, shares, price)
 
 
@@ -83,7 +84,7 @@ def _without_loops(graph: Graph, group: int, shares: Floats) -> Floats:
             for link in np.flatnonzero(wider):
                 if (reach := min(width[graph.tail[link]], left[link])) > width[graph.head[link]]:
                     width[graph.head[link]], by[graph.head[link]] = reach, link
-        if width[destination] <= 1e-11:
+        if width[destination] <= TRACE:
             break
         node, total = destination, total + width[destination]
         while node != origin:

@@ -7,7 +7,6 @@ budget it uses the dual bound, so an error here could only overstate the gap.
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cbcp.equilibrium.compiled import kernel
 from cbcp.equilibrium.judge import SLACK
@@ -62,7 +61,7 @@ def _least_costs(
 ) -> Floats:
     """By group, the most over μ of (least time cost + μ × toll) − μ × credit, for one traveller."""
     periods, least, tolled = len(minutes), np.zeros(tier.size), price.max() > 0.0
-    found, known = np.empty((periods, graph.through.size, 2)), np.full((periods, 3), -1.0)
+    found, known = np.empty((periods, graph.through.size, 2)), [(-1, -1, 0.0)] * periods
     for group in groups:
         origin, end, kind = graph.origin[group], graph.destination[group], tier[group]
         worth = 1.0 if pays_cash[kind] else np.inf
@@ -70,10 +69,9 @@ def _least_costs(
         for step in range(100):
             time, over = 0.0, -credit[group]
             for period in range(periods):
-                rate, key = worth / vot[group, period] if tolled else 0.0, known[period]
-                if key[0] != origin or key[1] != kind or key[2] != rate:
-                    key[0], key[1], key[2] = origin, kind, rate
-                    tolls = price[kind, period, 1]
+                rate = worth / vot[group, period] if tolled else 0.0
+                if known[period] != (origin, kind, rate):
+                    known[period], tolls = (origin, kind, rate), price[kind, period, 1]
                     _cheapest(graph, minutes[period], tolls, rate, origin, found[period])
                 total, paid = found[period, end, 0], found[period, end, 1]
                 time += vot[group, period] * (total - rate * paid if paid else total)
@@ -134,27 +132,46 @@ def _least_personal(
     return float((first.imag + np.minimum(within, owing)).min())
 
 
-def _are_trips(arrays: Arrays, flow: Any, group: Ints, vehicles: Floats) -> bool:
-    """Whether each row of `flow` takes its vehicles from origin to destination in every period."""
-    graph, periods = arrays.graph, arrays.cells[1]
-
-    def at(nodes: Ints, weights: Any) -> Any:
-        places = (np.arange(nodes.size), nodes)
-        return sparse.csr_array((weights, places), (nodes.size, graph.through.size))
-
-    def by_node(nodes: Ints) -> Any:
-        both_lanes = at(np.tile(nodes, 2), np.ones(2 * nodes.size))
-        return flow @ sparse.kron(sparse.eye_array(periods), both_lanes, format="csr")
-
-    moving = vehicles * (graph.origin != graph.destination)[group]
-    starts, ends = (
-        sparse.hstack([at(nodes[group], moving)] * periods, format="csr")
-        for nodes in (graph.origin, graph.destination)
-    )
-    passing = by_node(graph.tail) - starts
-    lost = abs(by_node(graph.head) - ends - passing).sum(axis=1)
-    lost += abs(passing) @ np.tile(~graph.through, periods).astype(float)
-    return bool(np.all(lost <= SLACK * vehicles * periods))
+@kernel
+def _audit(
+    graph: Graph,
+    rows: tuple[Ints, Ints, Floats],
+    group: Ints,
+    vehicles: Floats,
+    vot: Floats,
+    minutes: Floats,
+    price: Floats,
+    tier: Ints,
+) -> tuple[Floats, Floats, bool]:
+    """Each sparse row's time cost and tolls, and whether all carry their vehicles all the way."""
+    (ends, cells, amounts), (periods, _, segments) = rows, minutes.shape
+    time, tolls, whole = np.zeros(group.size), np.zeros(group.size), True
+    net = np.zeros((periods, graph.through.size))
+    for row in range(group.size):
+        who, lost = group[row], 0.0
+        origin, destination = graph.origin[who], graph.destination[who]
+        for period in range(periods):
+            net[period, origin] += vehicles[row]
+            net[period, destination] -= vehicles[row]
+        for final in (False, True):  # The second pass reads and clears what the first wrote.
+            for entry in range(ends[row], ends[row + 1]):
+                lane, link = divmod(cells[entry], segments)
+                period, lane, amount = lane // 2, lane % 2, amounts[entry]
+                tail, head = graph.tail[link], graph.head[link]
+                if final:
+                    lost += abs(net[period, tail]) + abs(net[period, head])
+                    lost += amount * (not graph.through[tail] and tail != origin)
+                    net[period, tail] = net[period, head] = 0.0
+                else:
+                    net[period, tail] -= amount
+                    net[period, head] += amount
+                    time[row] += amount * vot[who, period] * minutes[period, lane, link]
+                    tolls[row] += amount * price[tier[who], period, lane, link]
+        for period in range(periods):
+            lost += abs(net[period, origin]) + abs(net[period, destination])
+            net[period, origin] = net[period, destination] = 0.0
+        whole &= lost <= SLACK * vehicles[row] * periods
+    return time, tolls, whole
 
 
 def judge(
@@ -163,23 +180,20 @@ def judge(
     """Return what the corridor's judge does. The gap is infinite for plans that are not allowed."""
     (segments, periods), graph, groups = arrays.cells, arrays.graph, arrays.demand.size
     flow, price = plans.by_group(groups), lane_prices(arrays, terms)
-    load = flow.sum(axis=0).reshape(periods, 2, segments)
+    load = np.bincount(flow.indices, flow.data, flow.shape[1]).reshape(periods, 2, segments)
     empty, delay, threshold, scale, power, express_lanes, gp_lanes = arrays.road.T[:7]
     each = load / [gp_lanes, np.maximum(express_lanes, 1)]
     minutes = empty + delay * (np.maximum(each - threshold, 0) / scale) ** power
     minutes[:, 1] = np.where(express_lanes > 0, minutes[:, 1], minutes[:, 0])
 
-    def by_tier(rows: Any, group: Ints) -> Floats:
-        charges = rows @ price.reshape(len(price), -1).T
-        return np.asarray(charges[np.arange(group.size), terms.tier[group]])
+    def audit(rows: Any, group: Ints, vehicles: Floats) -> tuple[Floats, Floats, bool]:
+        parts = rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data
+        return _audit(graph, parts, group, vehicles.copy(), vot, minutes, price, terms.tier)
 
-    in_period = sparse.block_diag(minutes.reshape(periods, -1, 1), format="csr")
-    time_cost = ((flow @ in_period).toarray() * vot).sum(axis=1)
-    charged, budget = by_tier(flow, np.arange(groups)), terms.credit * arrays.demand
-    used = np.minimum(charged, budget)
-    allowed = np.all(plans.shares.data >= 0) and np.all(plans.vehicles >= 0)
+    time_cost, charged, allowed = audit(flow, np.arange(groups), arrays.demand)
+    used = np.minimum(charged, budget := terms.credit * arrays.demand)
+    allowed &= bool(np.all(plans.shares.data >= 0) and np.all(plans.vehicles >= 0))
     allowed &= not load[:, 1, express_lanes == 0].any()
-    allowed &= _are_trips(arrays, flow, np.arange(groups), arrays.demand)
 
     stages, cash = personal_stages(arrays, terms), terms.pays_cash[terms.tier]
     others = np.flatnonzero((arrays.demand > 0) & ~np.isin(np.arange(groups), list(stages)))
@@ -190,12 +204,12 @@ def judge(
         least[group] = _least_personal(graph, parts, lanes, terms.credit[group], cash[group])
         # Every person makes a whole trip in each period, and pays from their own credit alone.
         own = np.flatnonzero(plans.group == group)
-        shares, owner = plans.shares[own], plans.group[own]
+        shares = plans.shares[own]
+        _, tolls, whole = audit(shares, plans.group[own], np.ones(own.size))
         tolled = price[terms.tier[group]].ravel()[shares.indices] > 0
-        allowed &= np.all(np.abs(shares.data[tolled] - 1) <= SLACK)
-        allowed &= _are_trips(arrays, shares, owner, np.ones(own.size)) or not parts
-        used[group] = plans.vehicles[own] @ np.minimum(by_tier(shares, owner), terms.credit[group])
-    allowed &= np.all(cash | (charged - used <= SLACK * budget))
+        allowed &= whole and bool(np.all(np.abs(shares.data[tolled] - 1) <= SLACK))
+        used[group] = plans.vehicles[own] @ np.minimum(tolls, terms.credit[group])
+    allowed &= bool(np.all(cash | (charged - used <= SLACK * budget)))
 
     paid = (charged - used) * cash
     borne, regret = time_cost + paid, np.maximum(time_cost + paid - least * arrays.demand, 0)

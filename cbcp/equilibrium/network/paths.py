@@ -15,19 +15,26 @@ from cbcp.equilibrium.network.plans import TOO_MANY_PLANS, Plans, lane_prices, p
 from cbcp.equilibrium.network.pricing import Choosers, best_plans
 from cbcp.errors import InputError
 from cbcp.model.arrays import Arrays
+from cbcp.model.graph import turned
 from cbcp.model.policy import Terms
 from cbcp.model.values import Floats, Ints
 
 ROUNDS = 3000
 QUIET_SECONDS = 2  # A solve that ends sooner shows no progress.
 PATIENCE = 150  # Rounds without a fall of a tenth in the gap, after which the solver gives up
-POLISH = (1e-4, 2e7)  # While it has done less work than this, aim this far below the gap asked for.
+POLISH = (1e-4, 1e6)  # While it has done less work than this, aim this far below the gap asked for.
 
 
 def _choosers(arrays: Arrays, terms: Terms, vot: Floats) -> Choosers:
     """Ordered by origin and kind, so that neighbours share trees, and never by their rows."""
     graph, periods = arrays.graph, arrays.cells[1]
-    keys = (list(arrays.group_index), graph.destination, vot[:, 0], terms.tier, graph.origin)
+    keys = (
+        np.array(list(arrays.group_index)),
+        graph.destination,
+        vot[:, 0],
+        terms.tier,
+        graph.origin,
+    )
     groups = np.lexsort(keys)
     groups = groups[((arrays.demand > 0) & (graph.origin != graph.destination))[groups]]
     holds = terms.credit[groups] > 0
@@ -69,98 +76,79 @@ class Search:
     """The plans found so far, and the traffic that they cause."""
 
     def __init__(self, arrays: Arrays, vot: Floats, terms: Terms) -> None:
-        self.arrays, self.vot, self.choosers = arrays, vot, _choosers(arrays, terms, vot)
+        self.vot, self.choosers = vot, _choosers(arrays, terms, vot)
         self.lanes, periods = _lane_table(arrays, terms), arrays.cells[1]
         self.period = np.repeat(np.arange(periods), 2 * arrays.cells[0])
         self.price = lane_prices(arrays, terms).reshape(len(terms.price), periods, -1)
-        stages = personal_stages(arrays, terms)
+        self.graphs, stages = (arrays.graph, turned(arrays.graph)), personal_stages(arrays, terms)
         self.personal = {
             at: _layout(arrays, self.price[self.choosers.tier[at]], stages[self.choosers.group[at]])
             for at in np.flatnonzero(np.isin(self.choosers.group, list(stages))).tolist()
         }
-        self.owner = np.arange(self.choosers.group.size)
-        self.vehicles = arrays.demand[self.choosers.group]
-        shifting.set_loads(self.lanes, np.zeros(len(self.lanes)))
-        _, self.cash, self.shares = self._best(np.full(self.owner.size, np.inf))
-
-    def _best(self, to_beat: Floats) -> tuple[Floats, Floats, sparse.csr_array]:
-        """Each chooser's least cost, that plan's cash, and its shares if it beats `to_beat`."""
-        graph, choosers, count = self.arrays.graph, self.choosers, to_beat.size
-        minutes = self.lanes[:, shifting.MINUTES].reshape(self.arrays.cells[1], -1).copy()
-        pooled = np.ones(count, bool)
-        pooled[list(self.personal)] = False
-        least, cash, ends, cells, shares = best_plans(
-            graph, choosers, self.vot, minutes, self.price, pooled, to_beat
-        )
-        rows = [np.repeat(np.arange(count), np.diff(ends))]
-        columns = [cells]
-        for at, (stages, bits) in self.personal.items():
-            from cbcp.equilibrium.network.knapsack import best_cells
-
-            price, credit = self.price[choosers.tier[at]], choosers.credit[at]
-            time = minutes * self.vot[choosers.group[at], :, None]
-            bought = best_cells(
-                graph, stages, bits, time, price, credit, choosers.most_worth[at] == 1
-            )
-            if bought < 0:
-                raise InputError(TOO_MANY_PLANS)
-            # The plan is the quickest routes with every other tolled lane shut.
-            shut = (price > 0) & np.tile((bits < 0) | (bits.astype(int) & bought == 0), 2)
-            ample = choosers._replace(credit=np.full(count, np.inf))
-            alone = np.arange(count) == at
-            quickest, _, _, route, _ = best_plans(
-                graph,
-                ample,
-                self.vot,
-                np.where(shut, np.inf, minutes),
-                self.price,
-                alone,
-                ample.credit,
-            )
-            cash[at] = max(price.ravel()[route].sum() - credit, 0.0) * (
-                choosers.most_worth[at] == 1
-            )
-            least[at] = quickest[at] + cash[at]
-            if least[at] < to_beat[at] * (1 - 1e-14):
-                rows.append(np.full(route.size, at))
-                columns.append(route)
-        places = np.concatenate(rows), np.concatenate(columns)
-        shares = np.append(shares, np.ones(places[0].size - shares.size))
-        return least, cash, sparse.csr_array((shares, places), (count, len(self.lanes)))
+        self.demand, none = arrays.demand[self.choosers.group], np.zeros(0)
+        starts = np.zeros(self.demand.size + 1, np.int64)
+        self.pool = shifting.Pool(starts, starts[:1], starts[:0], none, none, none)
 
     def _state(self) -> tuple[shifting.Pool, Floats, Floats, Ints, Ints]:
-        starts = np.searchsorted(self.owner, np.arange(self.choosers.group.size + 1))
-        ends, cells = self.shares.indptr.astype(np.int64), self.shares.indices.astype(np.int64)
-        pool = shifting.Pool(starts, ends, cells, self.shares.data, self.cash, self.vehicles)
-        return pool, self.lanes, self.vot, self.period, self.choosers.group
+        return self.pool, self.lanes, self.vot, self.period, self.choosers.group
+
+    def _personal_plan(self, at: int, minutes: Floats) -> tuple[float, float, Ints]:
+        """One person's least cost, its cash part, and the lane cells of that plan."""
+        from cbcp.equilibrium.network.knapsack import best_cells
+
+        choosers, (stages, bits) = (
+            Choosers(*(part[at:][:1] for part in self.choosers)),
+            self.personal[at],
+        )
+        price, credit, cash = (
+            self.price[choosers.tier[0]],
+            choosers.credit[0],
+            choosers.most_worth[0] == 1,
+        )
+        time = minutes * self.vot[choosers.group[0], :, None]
+        bought = best_cells(self.graphs[0], stages, bits, time, price, credit, cash)
+        if bought < 0:
+            raise InputError(TOO_MANY_PLANS)
+        # The plan is the quickest routes, with every other tolled lane shut.
+        shut = (price > 0) & np.tile((bits < 0) | (bits.astype(int) & bought == 0), 2)
+        ample, minutes = np.full(1, np.inf), np.where(shut, np.inf, minutes)
+        choosers = choosers._replace(credit=ample)
+        quickest, _, _, cells, _ = best_plans(
+            *self.graphs, choosers, self.vot, minutes, self.price, ample > 0, ample
+        )
+        owed = max(price.ravel()[cells].sum() - credit, 0.0) * cash
+        return quickest[0] + owed, owed, cells
 
     def extend(self) -> tuple[float, float]:
-        """Add the new best plans and drop the idle ones. Returns all regret and all cost."""
-        shifting.set_loads(self.lanes, self.vehicles @ self.shares)
-        state = self._state()
-        cost = shifting.costs(*state)
-        cheapest = np.minimum.reduceat(cost, state[0].starts[:-1])
-        least, cash, shares = self._best(cheapest)
-        totals = self.vehicles @ (cost - least[self.owner]), self.vehicles @ cost
-        new = np.flatnonzero(np.diff(shares.indptr))
-        owner = np.append(self.owner, new)
-        kept = np.append(
-            (self.vehicles > 0) | (cost == cheapest[self.owner]), np.ones(new.size, bool)
+        """Add the new best plans and drop the idle ones. Returns all regret and all cost before."""
+        shifting.load_all(self.pool, self.lanes)
+        cheapest, borne = shifting.costs(*self._state())
+        minutes = self.lanes[:, shifting.MINUTES].reshape(self.vot.shape[1], -1).copy()
+        pooled = np.ones(self.demand.size, bool)
+        pooled[list(self.personal)] = False
+        least, cash, spans, cells, shares = best_plans(
+            *self.graphs, self.choosers, self.vot, minutes, self.price, pooled, cheapest
         )
-        order = np.flatnonzero(kept)[np.argsort(owner[kept], kind="stable")]
-        self.owner, self.cash = owner[order], np.append(self.cash, cash[new])[order]
-        self.vehicles = np.append(self.vehicles, np.zeros(new.size))[order]
-        self.shares = sparse.vstack([self.shares, shares[new]], format="csr")[order]
-        return totals
+        for at in self.personal:
+            least[at], cash[at], plan = self._personal_plan(at, minutes)
+            if least[at] < cheapest[at] * (1 - 1e-14):
+                spans[at] = cells.size, cells.size + plan.size
+                cells, shares = np.append(cells, plan), np.append(shares, np.ones(plan.size))
+        self.pool = shifting.renewed(self.pool, spans, cells, shares, cash, self.demand)
+        return borne - float(self.demand @ least), borne
 
     def balance(self, enough: float) -> float:
         """Move vehicles until they could save under `enough` dollars. Returns the work done."""
-        return shifting.balance(*self._state(), enough, 100.0 * self.shares.nnz + 1e5)
+        size = self.pool.cells.size
+        return shifting.balance(*self._state(), enough, 100.0 * size + 1e5) + 20 * size
 
     def plans(self) -> Plans:
-        """The plans in use."""
-        used = np.flatnonzero(self.vehicles > 0)
-        return Plans(self.choosers.group[self.owner[used]], self.vehicles[used], self.shares[used])
+        """A copy of the plans."""
+        pool, size = self.pool, (self.pool.cash.size, len(self.lanes))
+        shares = sparse.csr_array((pool.shares, pool.cells, pool.ends), size)
+        return Plans(
+            np.repeat(self.choosers.group, np.diff(pool.starts)), pool.vehicles.copy(), shares
+        )
 
 
 def solutions(
@@ -168,10 +156,11 @@ def solutions(
 ) -> Iterator[Plans]:
     """Plans that seem to be within the gap, ever closer, and last the best that it reached."""
     search, aim, work, record, stalled = Search(arrays, vot, terms), 0.9 * gap, 0.0, np.inf, 0
+    search.extend()  # Everyone takes their best plan on empty roads.
     hidden = None if progress is None else not progress
     line = "Solving: round {n}{postfix} [{elapsed}]"
     with tqdm(bar_format=line, delay=QUIET_SECONDS, leave=False, disable=hidden) as bar:
-        for _ in range(ROUNDS if search.owner.size else 0):
+        for _ in range(ROUNDS if search.demand.size else 0):
             regret, borne = search.extend()
             now = regret / borne if borne else 0.0
             bar.set_postfix_str(f"gap {now:.1e} of {gap:.0e}", refresh=False)
@@ -181,7 +170,7 @@ def solutions(
             if now <= (max(aim * POLISH[0], min(aim, 1e-14)) if polishing else aim):
                 yield search.plans()
                 aim /= 4
-            if stalled > PATIENCE or now <= 0:
+            if stalled > PATIENCE or now <= 1e-16:
                 break
-            work += search.balance(0.03 * regret) + 20 * search.shares.nnz
+            work += search.balance(0.03 * regret)
     yield search.plans()

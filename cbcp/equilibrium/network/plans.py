@@ -89,7 +89,7 @@ def settle(arrays: Arrays, terms: Terms, plans: Plans) -> Plans:
     riders, everyone = np.bincount(run, vehicles * lane[movers]), np.bincount(run, vehicles)
     express[movers] = (riders / np.maximum(everyone, 1e-300))[run]
     even = np.ravel(arrays.express_lanes / (arrays.express_lanes + arrays.gp_lanes))
-    express = np.where(terms.price.any(axis=0)[segment, period], express, even[segment])
+    express = np.where(terms.price.max(axis=0)[segment, period] > 0, express, even[segment])
     general_cell = entries.col - lane * segments
     data = np.concatenate([entries.data * (1 - express), entries.data * express])
     places = np.tile(entries.row, 2), np.concatenate([general_cell, general_cell + segments])

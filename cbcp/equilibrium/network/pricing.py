@@ -27,18 +27,25 @@ class Choosers(NamedTuple):
 
 @kernel
 def _tree(
-    graph: Graph, minutes: Floats, price: Floats, rate: float, ends: Ints, tree: Ints, heap: Floats
-) -> None:
-    """Dijkstra's method from `ends[0]`, until it reaches `ends[1]`. A dollar is `rate` minutes.
+    graph: Graph,
+    minutes: Floats,
+    price: Floats,
+    rate: float,
+    ends: tuple[int, int | np.int64],
+    at_least: Floats,
+    tree: Ints,
+    heap: Floats,
+) -> Floats:
+    """The A* search from `ends[0]` until it reaches `ends[1]`. A dollar is `rate` minutes.
 
-    `tree` gets the lane cell, within the period, by which each node is reached.
+    `at_least` bounds the minutes still to go from each node. `tree` gets the lane cell, within the
+    period, by which each node is reached. Returns the distances.
     """
     segments = graph.tail.size
-    distance = np.full(tree.size, np.inf)
+    distance, done = np.full(tree.size, np.inf), np.zeros(tree.size, np.bool_)
     distance[ends[0]], heap[0, 0], heap[0, 1], size = 0.0, 0.0, ends[0], 1
     while size:
-        here, node = heap[0, 0], int(heap[0, 1])
-        size, hole = size - 1, 0
+        node, size, hole = int(heap[0, 1]), size - 1, 0
         while 2 * hole + 1 < size:
             child = 2 * hole + 1
             child += heap[child + 1, 0] < heap[child, 0]
@@ -47,9 +54,10 @@ def _tree(
             heap[hole, 0], heap[hole, 1], hole = heap[child, 0], heap[child, 1], child
         heap[hole, 0], heap[hole, 1] = heap[size, 0], heap[size, 1]
         if node == ends[1]:
-            return
-        if here > distance[node] or not (graph.through[node] or node == ends[0]):
+            break
+        if done[node]:
             continue
+        here, done[node] = distance[node], True
         for at in range(graph.starts[node], graph.starts[node + 1]):
             cell = graph.leaving[at]
             other, cost, toll = graph.head[cell], minutes[cell], price[segments + cell]
@@ -58,16 +66,20 @@ def _tree(
                 cell, cost = cell + segments, fast
             if here + cost < distance[other]:
                 distance[other], tree[other] = here + cost, cell
-                hole, size = size, size + 1
-                while hole and heap[(hole - 1) // 2, 0] > here + cost:
+                if not graph.through[other] and other != ends[1]:
+                    continue
+                hole, size, whole = size, size + 1, here + cost + at_least[other]
+                while hole and heap[(hole - 1) // 2, 0] > whole:
                     parent = (hole - 1) // 2
                     heap[hole, 0], heap[hole, 1], hole = heap[parent, 0], heap[parent, 1], parent
-                heap[hole, 0], heap[hole, 1] = here + cost, other
+                heap[hole, 0], heap[hole, 1] = whole, other
+    return distance
 
 
 @kernel
 def best_plans(
     graph: Graph,
+    reverse: Graph,
     choosers: Choosers,
     vot: Floats,
     minutes: Floats,
@@ -78,20 +90,22 @@ def best_plans(
     """Each chosen chooser's least cost and its cash part, and the plans that beat `to_beat`.
 
     `minutes` is [period, lane cell], infinite where closed, and `price` the same by tier. The plans
-    come as the row ends, lane cells and shares of a sparse matrix with a row for each chooser.
+    come as lane cells and shares, with each chooser's span of them.
     """
     (periods, width), nodes, count = minutes.shape, graph.through.size, chosen.size
     segments, tolled = width // 2, price.max() > 0.0
-    least, cash, ends = to_beat.copy(), np.zeros(count), np.zeros(count + 1, np.int64)
+    least, cash, spans, size = to_beat.copy(), np.zeros(count), np.zeros((count, 2), np.int64), 0
     cells, shares = np.empty(16 * count, np.int64), np.empty(16 * count)
     # Choosers from one origin share the trees for the least and the most worth of a dollar.
-    trees, built_for = np.zeros((3, periods, nodes), np.int64), np.full((3, periods, 3), -1.0)
-    heap, trip = np.empty((segments + 2, 2)), np.zeros(2, np.int64)
+    trees = np.zeros((3, periods, nodes), np.int64)
+    built_for = [(-1, -1, 0.0)] * (3 * periods)
+    heap, nothing = np.empty((segments + 2, 2)), np.zeros(nodes)
+    # For any other worth the search runs backwards, guided by the least minutes from the origin.
+    quickest = np.zeros((periods, nodes))
     # Three sets of routes: one that spends too much, one that spends too little, and a trial.
     routes, length = np.empty((3, periods * nodes), np.int64), np.zeros(3, np.int64)
     time, spent = np.zeros(3), np.zeros(3)
     for at in range(count):
-        ends[at + 1] = ends[at]
         if not chosen[at]:
             continue
         group, tier, credit = choosers.group[at], choosers.tier[at], choosers.credit[at]
@@ -104,20 +118,26 @@ def best_plans(
             into = (dear, cheap, trial)[slot]
             time[into], spent[into], length[into] = 0.0, 0.0, 0
             for period in range(choosers.start[at], choosers.stop[at]):
-                rate, key = worth / vot[group, period] if tolled else 0.0, built_for[slot, period]
-                if slot == 2 or key[0] != origin or key[1] != tier or key[2] != rate:
-                    key[0], key[1], key[2] = origin, tier, rate
-                    trip[0], trip[1] = origin, destination if slot == 2 else -1
-                    tolls, tree = price[tier, period], trees[slot, period]
-                    _tree(graph, minutes[period], tolls, rate, trip, tree, heap)
-                node = destination
-                while node != origin:
+                value, node, root = vot[group, period], destination, origin
+                rate = worth / value if tolled else 0.0
+                if slot == 2 or built_for[slot * periods + period] != (origin, tier, rate):
+                    built_for[slot * periods + period] = origin, tier, rate
+                    lanes, tree = (minutes[period], price[tier, period], rate), trees[slot, period]
+                    if slot == 2:
+                        node, root = origin, destination
+                        _tree(reverse, *lanes, (root, node), quickest[period], tree, heap)
+                    else:
+                        distance = _tree(graph, *lanes, (root, np.int64(-1)), nothing, tree, heap)
+                        for other in range(nodes if slot == 0 else 0):
+                            quickest[period, other] = distance[other]
+                while node != root:
                     cell = trees[slot, period, node]
-                    time[into] += vot[group, period] * minutes[period, cell]
+                    time[into] += value * minutes[period, cell]
                     spent[into] += price[tier, period, cell]
                     routes[into, length[into]] = period * width + cell
                     length[into] += 1
-                    node = graph.tail[cell - segments if cell >= segments else cell]
+                    link = cell - segments if cell >= segments else cell
+                    node = graph.head[link] if slot == 2 else graph.tail[link]
             if step == 0 and spent[dear] <= credit:
                 cheap = dear
                 break
@@ -136,11 +156,12 @@ def best_plans(
         least[at] = time[cheap] + cash[at] + (mix * (time[dear] - time[cheap]) if mix else 0.0)
         if least[at] >= to_beat[at] * (1.0 - 1e-14):
             continue
-        if ends[at] + length[dear] + length[cheap] > cells.size:
+        if size + length[dear] + length[cheap] > cells.size:
             cells = np.concatenate((cells, cells, np.empty(2 * routes.shape[1], np.int64)))
             shares = np.concatenate((shares, shares, np.empty(2 * routes.shape[1])))
+        spans[at, 0] = size
         for which, share in ((cheap, 1.0 - mix), (dear, mix)):
             for leg in range(length[which] if share > 0.0 else 0):
-                cells[ends[at + 1]], shares[ends[at + 1]] = routes[which, leg], share
-                ends[at + 1] += 1
-    return least, cash, ends, cells[: ends[count]], shares[: ends[count]]
+                cells[size], shares[size], size = routes[which, leg], share, size + 1
+        spans[at, 1] = size
+    return least, cash, spans, cells[:size], shares[:size]

@@ -14,7 +14,7 @@ class Pool(NamedTuple):
     """The plans found so far. Chooser c has those from `starts[c]` up to `starts[c + 1]`."""
 
     starts: Ints
-    ends: Ints  # With the next two, the plans' shares as a sparse matrix
+    ends: Ints  # With the next two, the plans' shares as the parts of a sparse matrix
     cells: Ints
     shares: Floats
     cash: Floats  # [plan], dollars a traveller
@@ -35,25 +35,67 @@ def _load(lanes: Floats, cell: int, change: float) -> None:
 
 
 @kernel
-def set_loads(lanes: Floats, loads: Floats) -> None:
-    """Put these vehicles on the lane cells, and update their times and slopes."""
-    for cell in range(loads.size):
+def load_all(pool: Pool, lanes: Floats) -> None:
+    """Put the plans' vehicles on the lane cells afresh, which clears any drift from rounding."""
+    _, ends, cells, shares, _, vehicles = pool
+    for cell in range(len(lanes)):
         lanes[cell, LOAD] = 0.0
-        _load(lanes, cell, loads[cell])
+    for plan in range(vehicles.size):
+        for entry in range(ends[plan], ends[plan + 1]):
+            lanes[cells[entry], LOAD] += vehicles[plan] * shares[entry]
+    for cell in range(len(lanes)):
+        _load(lanes, cell, 0.0)
 
 
 @kernel
-def costs(pool: Pool, lanes: Floats, vot: Floats, period: Ints, group: Ints) -> Floats:
-    """What each plan costs one traveller. `period` is by lane cell, and `group` by chooser."""
-    cost = pool.cash.copy()
+def costs(
+    pool: Pool, lanes: Floats, vot: Floats, period: Ints, group: Ints
+) -> tuple[Floats, float]:
+    """Each chooser's cheapest plan for one traveller, and the cost that everyone bears.
+
+    `period` is by lane cell, and `group` by chooser.
+    """
+    starts, ends, cells, shares, cash, vehicles = pool
+    cheapest, borne = np.full(group.size, np.inf), 0.0
     for at in range(group.size):
-        for plan in range(pool.starts[at], pool.starts[at + 1]):
-            for entry in range(pool.ends[plan], pool.ends[plan + 1]):
-                cell = pool.cells[entry]
-                cost[plan] += (
-                    pool.shares[entry] * vot[group[at], period[cell]] * lanes[cell, MINUTES]
-                )
-    return cost
+        for plan in range(starts[at], starts[at + 1]):
+            cost = cash[plan]
+            for entry in range(ends[plan], ends[plan + 1]):
+                cell = cells[entry]
+                cost += shares[entry] * vot[group[at], period[cell]] * lanes[cell, MINUTES]
+            cheapest[at], borne = min(cheapest[at], cost), borne + vehicles[plan] * cost
+    return cheapest, borne
+
+
+@kernel
+def renewed(
+    pool: Pool, spans: Ints, cells: Ints, shares: Floats, cash: Floats, demand: Floats
+) -> Pool:
+    """Drop the idle plans, and add each chooser's new one: its span of `cells` and `shares`."""
+    old_starts, old_ends, old_cells, old_shares, old_cash, old_vehicles = pool
+    most, room = old_cash.size + demand.size, old_cells.size + cells.size
+    starts, ends = np.zeros(demand.size + 1, np.int64), np.zeros(most + 1, np.int64)
+    all_cells, all_shares = np.empty(room, np.int64), np.empty(room)
+    all_cash, vehicles, plans, size = np.empty(most), np.empty(most), 0, 0
+    for at in range(demand.size):
+        for plan in range(old_starts[at], old_starts[at + 1]):
+            if old_vehicles[plan] > 0.0:
+                for entry in range(old_ends[plan], old_ends[plan + 1]):
+                    all_cells[size], all_shares[size] = old_cells[entry], old_shares[entry]
+                    size += 1
+                all_cash[plans], vehicles[plans] = old_cash[plan], old_vehicles[plan]
+                ends[plans + 1], plans = size, plans + 1
+        if spans[at, 0] < spans[at, 1]:
+            for entry in range(spans[at, 0], spans[at, 1]):
+                all_cells[size], all_shares[size] = cells[entry], shares[entry]
+                size += 1
+            all_cash[plans], vehicles[plans] = cash[at], demand[at] * (plans == starts[at])
+            ends[plans + 1], plans = size, plans + 1
+        starts[at + 1] = plans
+    entries = all_cells[:size], all_shares[:size]
+    return Pool(
+        starts, ends[: plans + 1], entries[0], entries[1], all_cash[:plans], vehicles[:plans]
+    )
 
 
 @kernel

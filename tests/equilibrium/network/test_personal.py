@@ -29,7 +29,7 @@ def test_one_person_cannot_buy_part_of_a_trip(credit, budget, trips, revenue):
 
 
 def by_enumeration(road, policy):
-    """Lane flows [lane, segment, period] from the paper's potential, with a variable for each plan."""
+    """Flows [lane, segment, period] from the paper's potential, with a variable for each plan."""
     load, cost, limits = 0, 0, []
     for at, group in enumerate(road.groups):
         plans = checks.every_plan(road, at)
