@@ -3,6 +3,7 @@
 The argument is a folder whose `tntp` holds the network, trips and flow files of Sioux Falls,
 Anaheim and Chicago Sketch, from Transportation Networks for Research. Our time covers the whole
 call, with the judge. AequilibraE's covers only `execute`, on a network that is already built.
+In that comparison, each time is the best of five.
 """
 
 import os
@@ -100,8 +101,8 @@ def public_networks(folder):
     print("\n| Network, to 1e-5 | cbcp | AequilibraE bfw | exact bfw | cfw | Its best ÷ cbcp |")
     print("|---" * 6 + "|")
     for name, network in networks.items():
-        seconds = float(np.median([timed(network, FREE, 1e-5)[0] for _ in range(3)]))
-        theirs = [min(peer(network, *way, 1e-5) for _ in range(2)) for way in ALGORITHMS]
+        seconds = min(timed(network, FREE, 1e-5)[0] for _ in range(5))
+        theirs = [min(peer(network, *way, 1e-5) for _ in range(5)) for way in ALGORITHMS]
         times = " | ".join(f"{each:.3g} s" for each in (seconds, *theirs))
         print(f"| {name} | {times} | {min(theirs) / seconds:.1f} |", flush=True)
 

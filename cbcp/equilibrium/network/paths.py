@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from cbcp.equilibrium.network import shifting
 from cbcp.equilibrium.network.plans import TOO_MANY_PLANS, Plans, lane_prices, personal_stages
-from cbcp.equilibrium.network.pricing import Choosers, best_plans
+from cbcp.equilibrium.network.pricing import NEARLY, Choosers, best_plans
 from cbcp.errors import InputError
 from cbcp.model.arrays import Arrays
 from cbcp.model.graph import turned
@@ -41,7 +41,8 @@ def _choosers(arrays: Arrays, terms: Terms, vot: Floats) -> Choosers:
     which, start = np.nonzero(~holds[:, None] | (np.arange(periods) == 0))
     group, stop = groups[which], np.where(holds[which], periods, start + 1)
     worth = np.where(terms.pays_cash[terms.tier[group]], 1.0, np.inf)
-    return Choosers(group, start.copy(), stop, terms.tier[group], terms.credit[group], worth)
+    source, tier = np.unique(graph.origin[group], return_inverse=True)[1], terms.tier[group]
+    return Choosers(group, start.copy(), stop, source, tier, terms.credit[group], worth)
 
 
 def _lane_table(arrays: Arrays, terms: Terms) -> Floats:
@@ -80,7 +81,11 @@ class Search:
         self.lanes, periods = _lane_table(arrays, terms), arrays.cells[1]
         self.period = np.repeat(np.arange(periods), 2 * arrays.cells[0])
         self.price = lane_prices(arrays, terms).reshape(len(terms.price), periods, -1)
-        self.graphs, stages = (arrays.graph, turned(arrays.graph)), personal_stages(arrays, terms)
+        graph, stages = arrays.graph, personal_stages(arrays, terms)
+        orders = np.tile(
+            np.arange(graph.through.size), (self.choosers.source.max(initial=0) + 1, 1)
+        )
+        self.graphs = graph, turned(graph), orders
         self.personal = {
             at: _layout(arrays, self.price[self.choosers.tier[at]], stages[self.choosers.group[at]])
             for at in np.flatnonzero(np.isin(self.choosers.group, list(stages))).tolist()
@@ -97,7 +102,7 @@ class Search:
         from cbcp.equilibrium.network.knapsack import best_cells
 
         choosers, (stages, bits) = (
-            Choosers(*(part[at:][:1] for part in self.choosers)),
+            Choosers._make(part[at:][:1] for part in self.choosers),
             self.personal[at],
         )
         price, credit, cash = (
@@ -131,7 +136,7 @@ class Search:
         )
         for at in self.personal:
             least[at], cash[at], plan = self._personal_plan(at, minutes)
-            if least[at] < cheapest[at] * (1 - 1e-14):
+            if least[at] < cheapest[at] * NEARLY:
                 spans[at] = cells.size, cells.size + plan.size
                 cells, shares = np.append(cells, plan), np.append(shares, np.ones(plan.size))
         self.pool = shifting.renewed(self.pool, spans, cells, shares, cash, self.demand)
@@ -155,7 +160,7 @@ def solutions(
     arrays: Arrays, vot: Floats, terms: Terms, gap: float, progress: bool | None
 ) -> Iterator[Plans]:
     """Plans that seem to be within the gap, ever closer, and last the best that it reached."""
-    search, aim, work, record, stalled = Search(arrays, vot, terms), 0.9 * gap, 0.0, np.inf, 0
+    search, aim, work, record, stalled = Search(arrays, vot, terms), gap, 0.0, np.inf, 0
     search.extend()  # Everyone takes their best plan on empty roads.
     hidden = None if progress is None else not progress
     line = "Solving: round {n}{postfix} [{elapsed}]"
@@ -167,10 +172,12 @@ def solutions(
             bar.update()
             record, stalled = (now, 0) if now < 0.9 * record else (record, stalled + 1)
             polishing = work < POLISH[1] and stalled < 10
-            if now <= (max(aim * POLISH[0], min(aim, 1e-14)) if polishing else aim):
+            target = max(aim * POLISH[0], min(aim, 1e-14)) if polishing else aim
+            if now > 1e-16:
+                work += search.balance(0.01 * regret)
+            if now <= 2 * target:  # Balancing nearly always halves the gap, so ask the judge.
                 yield search.plans()
                 aim /= 4
             if stalled > PATIENCE or now <= 1e-16:
                 break
-            work += search.balance(0.03 * regret)
     yield search.plans()

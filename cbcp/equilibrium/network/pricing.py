@@ -10,8 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cbcp.equilibrium.compiled import kernel
+from cbcp.equilibrium.network.shortest import to_all, to_one
 from cbcp.model.graph import Graph
 from cbcp.model.values import Bools, Floats, Ints
+
+NEARLY = 1 - 1e-14  # A plan must cost less than this share of another to beat it.
 
 
 class Choosers(NamedTuple):
@@ -20,66 +23,17 @@ class Choosers(NamedTuple):
     group: Ints
     start: Ints  # The first period, and one past the last
     stop: Ints
+    source: Ints  # Its origin's row in the table of `orders`
     tier: Ints
     credit: Floats
     most_worth: Floats  # Of a dollar of credit: 1 to those who may pay cash, and else infinite
 
 
 @kernel
-def _tree(
-    graph: Graph,
-    minutes: Floats,
-    price: Floats,
-    rate: float,
-    ends: tuple[int, int | np.int64],
-    at_least: Floats,
-    tree: Ints,
-    heap: Floats,
-) -> Floats:
-    """The A* search from `ends[0]` until it reaches `ends[1]`. A dollar is `rate` minutes.
-
-    `at_least` bounds the minutes still to go from each node. `tree` gets the lane cell, within the
-    period, by which each node is reached. Returns the distances.
-    """
-    segments = graph.tail.size
-    distance, done = np.full(tree.size, np.inf), np.zeros(tree.size, np.bool_)
-    distance[ends[0]], heap[0, 0], heap[0, 1], size = 0.0, 0.0, ends[0], 1
-    while size:
-        node, size, hole = int(heap[0, 1]), size - 1, 0
-        while 2 * hole + 1 < size:
-            child = 2 * hole + 1
-            child += heap[child + 1, 0] < heap[child, 0]
-            if heap[child, 0] >= heap[size, 0]:
-                break
-            heap[hole, 0], heap[hole, 1], hole = heap[child, 0], heap[child, 1], child
-        heap[hole, 0], heap[hole, 1] = heap[size, 0], heap[size, 1]
-        if node == ends[1]:
-            break
-        if done[node]:
-            continue
-        here, done[node] = distance[node], True
-        for at in range(graph.starts[node], graph.starts[node + 1]):
-            cell = graph.leaving[at]
-            other, cost, toll = graph.head[cell], minutes[cell], price[segments + cell]
-            fast = minutes[segments + cell] + (rate * toll if toll > 0.0 else 0.0)
-            if fast < cost:
-                cell, cost = cell + segments, fast
-            if here + cost < distance[other]:
-                distance[other], tree[other] = here + cost, cell
-                if not graph.through[other] and other != ends[1]:
-                    continue
-                hole, size, whole = size, size + 1, here + cost + at_least[other]
-                while hole and heap[(hole - 1) // 2, 0] > whole:
-                    parent = (hole - 1) // 2
-                    heap[hole, 0], heap[hole, 1], hole = heap[parent, 0], heap[parent, 1], parent
-                heap[hole, 0], heap[hole, 1] = whole, other
-    return distance
-
-
-@kernel
 def best_plans(
     graph: Graph,
     reverse: Graph,
+    orders: Ints,
     choosers: Choosers,
     vot: Floats,
     minutes: Floats,
@@ -93,31 +47,33 @@ def best_plans(
     come as lane cells and shares, with each chooser's span of them.
     """
     (periods, width), nodes, count = minutes.shape, graph.through.size, chosen.size
+    groups, starts, stops, sources, tiers, credits, most_worth = choosers
+    tail, head, _, _, _, origins, destinations = graph
     segments, tolled = width // 2, price.max() > 0.0
     least, cash, spans, size = to_beat.copy(), np.zeros(count), np.zeros((count, 2), np.int64), 0
     cells, shares = np.empty(16 * count, np.int64), np.empty(16 * count)
     # Choosers from one origin share the trees for the least and the most worth of a dollar.
     trees = np.zeros((3, periods, nodes), np.int64)
     built_for = [(-1, -1, 0.0)] * (3 * periods)
-    heap, nothing = np.empty((segments + 2, 2)), np.zeros(nodes)
+    heap = np.empty((segments + 2, 2))
     # For any other worth the search runs backwards, guided by the least minutes from the origin.
-    quickest = np.zeros((periods, nodes))
+    distances = np.zeros((2, periods, nodes))
     # Three sets of routes: one that spends too much, one that spends too little, and a trial.
     routes, length = np.empty((3, periods * nodes), np.int64), np.zeros(3, np.int64)
     time, spent = np.zeros(3), np.zeros(3)
     for at in range(count):
         if not chosen[at]:
             continue
-        group, tier, credit = choosers.group[at], choosers.tier[at], choosers.credit[at]
-        origin, destination = graph.origin[group], graph.destination[group]
+        group, tier, credit = groups[at], tiers[at], credits[at]
+        origin, destination = origins[group], destinations[group]
         dear, cheap, trial, mix = 0, 1, 2, 0.0
         for step in range(0 if credit > 0.0 else 1, 100):
-            slot, worth = min(step, 2), 0.0 if step == 0 else choosers.most_worth[at]
+            slot, worth = min(step, 2), 0.0 if step == 0 else most_worth[at]
             if step > 1:
                 worth = (time[cheap] - time[dear]) / (spent[dear] - spent[cheap])
             into = (dear, cheap, trial)[slot]
             time[into], spent[into], length[into] = 0.0, 0.0, 0
-            for period in range(choosers.start[at], choosers.stop[at]):
+            for period in range(starts[at], stops[at]):
                 value, node, root = vot[group, period], destination, origin
                 rate = worth / value if tolled else 0.0
                 if slot == 2 or built_for[slot * periods + period] != (origin, tier, rate):
@@ -125,11 +81,13 @@ def best_plans(
                     lanes, tree = (minutes[period], price[tier, period], rate), trees[slot, period]
                     if slot == 2:
                         node, root = origin, destination
-                        _tree(reverse, *lanes, (root, node), quickest[period], tree, heap)
+                        to_one(reverse, *lanes, (root, node), distances[0, period], tree, heap)
                     else:
-                        distance = _tree(graph, *lanes, (root, np.int64(-1)), nothing, tree, heap)
-                        for other in range(nodes if slot == 0 else 0):
-                            quickest[period, other] = distance[other]
+                        distance = to_all(graph, *lanes, root, orders[sources[at]], tree)
+                        for other in range(nodes):
+                            distances[slot, period, other] = distance[other]
+                if credit == 0.0 and value * distances[1, period, node] >= to_beat[at] * NEARLY:
+                    time[into], node = to_beat[at], root  # No better, so not worth tracing.
                 while node != root:
                     cell = trees[slot, period, node]
                     time[into] += value * minutes[period, cell]
@@ -137,7 +95,7 @@ def best_plans(
                     routes[into, length[into]] = period * width + cell
                     length[into] += 1
                     link = cell - segments if cell >= segments else cell
-                    node = graph.head[link] if slot == 2 else graph.tail[link]
+                    node = head[link] if slot == 2 else tail[link]
             if step == 0 and spent[dear] <= credit:
                 cheap = dear
                 break
@@ -145,7 +103,7 @@ def best_plans(
                 break
             if step > 1:
                 line = time[cheap] + worth * spent[cheap]
-                if time[trial] + worth * spent[trial] >= line * (1.0 - 1e-14):
+                if time[trial] + worth * spent[trial] >= line * NEARLY:
                     mix = (credit - spent[cheap]) / (spent[dear] - spent[cheap])
                     break
                 if spent[trial] > credit:
@@ -154,7 +112,7 @@ def best_plans(
                     cheap, trial = trial, cheap
         cash[at] = max(spent[cheap] - credit, 0.0)
         least[at] = time[cheap] + cash[at] + (mix * (time[dear] - time[cheap]) if mix else 0.0)
-        if least[at] >= to_beat[at] * (1.0 - 1e-14):
+        if least[at] >= to_beat[at] * NEARLY:
             continue
         if size + length[dear] + length[cheap] > cells.size:
             cells = np.concatenate((cells, cells, np.empty(2 * routes.shape[1], np.int64)))
