@@ -15,7 +15,7 @@ from cbcp.equilibrium.ties import Ranges
 from cbcp.errors import CbcpError, InfeasibleError, InputError, SolverError
 from cbcp.files.policies import load_policy
 from cbcp.files.published import published_table
-from cbcp.files.scenarios import load_scenario, save_scenario
+from cbcp.files.scenarios import load_scenario, save_scenario, scenario_from_tables
 from cbcp.files.tntp import read_tntp, read_tntp_links
 from cbcp.model.latency import BPR, PiecewiseAffine
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
@@ -51,5 +51,6 @@ __all__ = [
     "read_tntp",
     "read_tntp_links",
     "save_scenario",
+    "scenario_from_tables",
     "solve",
 ]

@@ -8,7 +8,19 @@ import pytest
 import cbcp
 
 PACKAGE = Path(cbcp.__file__).parent
-LAYERS = ["errors", "model", "equilibrium", "design", "examples", "checks", "files"]
+LAYERS = [
+    "errors",
+    "wording",
+    "model",
+    "equilibrium",
+    "design",
+    "examples",
+    "checks",
+    "files",
+    "calibration",
+    "publishing",
+    "cli",
+]
 
 
 def imports(path):

@@ -15,7 +15,7 @@ from cbcp.design.cells import Cell, assemble, distinct_cells, free_flow_cost, re
 from cbcp.design.constraints import SAVING
 from cbcp.design.packing import propose
 from cbcp.design.problem import Problem, named_policy
-from cbcp.design.result import CLOSE, PROVED, Design
+from cbcp.design.result import PROVED, Design
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import evaluate
 from cbcp.errors import InfeasibleError, SolverError
@@ -148,8 +148,8 @@ class Credits:
         self.branch(size * BRANCHING_WORK / 10)
         rounds *= bool(self.holders.size) and not self.within(PROVED / 2)
         with self.problem.bar(rounds, "credit search") as bar:
-            for done in range(rounds + 2 * rounds // 3):  # The extra ones only if it is still far.
-                if done and self.within(GOOD_ENOUGH if done < rounds else CLOSE):
+            for done in range(rounds):
+                if done and self.within(GOOD_ENOUGH):
                     break
                 self._improve(done, size, random)
                 self.branch(size * BRANCHING_WORK)

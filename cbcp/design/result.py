@@ -70,7 +70,7 @@ class Design:
 
     @property
     def distance_share(self) -> float | None:
-        """The distance ÷ the attainable gain, |no-toll cost − bound|. None if that gain is nil."""
+        """The distance ÷ the attainable gain, from no toll to the bound. None if that is nil."""
         if self.lower_bound is None or abs(self.no_toll_cost - self.lower_bound) <= self._rounding:
             return None
         return (self.societal_cost - self.lower_bound) / abs(self.no_toll_cost - self.lower_bound)

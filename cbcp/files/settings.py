@@ -2,12 +2,14 @@
 
 import json
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cbcp.errors import InputError, choose_from
-from cbcp.files.table import read_text
+from cbcp.errors import FieldError, InputError, choose_from
+from cbcp.files.grid import read_text
+from cbcp.files.table import Faults, key
 
 
 def read_settings(path: Path) -> dict[str, Any]:
@@ -15,17 +17,19 @@ def read_settings(path: Path) -> dict[str, Any]:
 
     def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         contents: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in contents:
-                raise InputError(f"{path}, key {key}: it appears twice. Remove one.")
-            contents[key] = value
+        for name, value in pairs:
+            if name in contents:
+                raise InputError(f"{path}, key {name}: it appears twice. Remove one.")
+            contents[name] = value
         return contents
 
     text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         contents = json.loads(text, object_pairs_hook=once_each) if is_json else tomllib.loads(text)
-    except (json.JSONDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
         language = "JSON" if is_json else "TOML"
         raise InputError(f"{path}: {error}. Correct the {language} there.") from None
     if not isinstance(contents, dict):
@@ -33,14 +37,34 @@ def read_settings(path: Path) -> dict[str, Any]:
     return contents
 
 
-def check_keys(
-    path: Path, contents: dict[str, Any], required: Sequence[str], optional: Sequence[str] = ()
-) -> None:
-    """Refuse an unknown key, which is most often a misspelling, and a missing one."""
-    known = [*required, *optional]
-    for key in contents:
-        if key not in known:
-            raise InputError(f"{path}, key {key}: unknown. {choose_from(key, known)}")
-    for key in required:
-        if key not in contents:
-            raise InputError(f"{path}, key {key}: missing. The file needs {', '.join(required)}.")
+@contextmanager
+def keyed(place: object) -> Iterator[None]:
+    """Point any fault in a field at the key of that name in this file."""
+    try:
+        yield
+    except FieldError as error:
+        raise InputError(f"{place}, key {error.field}: {error.problem}") from None
+
+
+def checked_keys(
+    place: object,
+    contents: Mapping[str, Any],
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+) -> dict[str, Any]:
+    """The contents under their proper keys. Refuses an unknown key, and a missing one."""
+    known, found, faults = {key(name): name for name in (*required, *optional)}, {}, Faults()
+    for name, value in contents.items():
+        if key(name) not in known:
+            faults.found.append(
+                f"{place}, key {name}: unknown. {choose_from(name, known.values())}"
+            )
+        elif known[key(name)] in found:
+            faults.found.append(f"{place}, key {name}: it appears twice. Remove one.")
+        else:
+            found[known[key(name)]] = value
+    for name in required:
+        if name not in found:
+            faults.found.append(f"{place}, key {name}: missing. It needs {', '.join(required)}.")
+    faults.stop_if_any()
+    return found

@@ -1,59 +1,105 @@
-"""Read delimited text as people save it, and name the row and column of every fault."""
+"""The one table reader: find the header, read cells as people write them, gather faults."""
 
-import codecs
-import csv
-import io
+import logging
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
-from pathlib import Path
+from typing import Any
 
-from cbcp.errors import InputError, choose_from
+from cbcp.errors import FieldError, InputError, choose_from
+from cbcp.files.grid import Grid, Typed
 
-MOST_BYTES = 200_000_000
-_FLAGS = {"true": True, "yes": True, "y": True, "1": True}
-_FLAGS |= {"false": False, "no": False, "n": False, "0": False}
-_FORMULA = r"'*[=+@-]"
-
-
-def read_text(path: Path) -> str:
-    """A text file in UTF-8, UTF-16 or the Western Windows encoding."""
-    try:
-        if path.stat().st_size > MOST_BYTES:
-            raise InputError(f"{path}: the file is over 200 MB. Check that it is the right one.")
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if utf16 else ("utf-8-sig", "cp1252"):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return unicodedata.normalize("NFC", text).rstrip("\x1a")
-    raise InputError(f"{path}: this is not a text file. Save it as text, such as CSV in UTF-8.")
+MOST_FAULTS = 100  # listed in one message
+_FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "f", "0"), False)
+_EITHER_WAY = r"[1-9]\d{0,2}[.,]\d{3}"
 
 
-def _key(heading: str) -> str:
-    return re.sub(r"[\s_-]+", "_", heading.strip().lower())
+def folded(name: object) -> str:
+    """A name without its case, accents, spaces, hyphens and underscores."""
+    letters = unicodedata.normalize("NFKD", str(name).replace("’", "'").casefold())
+    return re.sub(r"[\s_\u0300-\u036f\u2010-\u2015-]", "", letters)
+
+
+def key(heading: object) -> str:
+    """A heading as its letters and digits alone, so that "Free flow (min)" is free_flow_min."""
+    return re.sub(r"\W", "", folded(heading))
+
+
+class Names:
+    """Finds a name however it is spaced, accented or capitalised, if only one name fits."""
+
+    def __init__(self, names: Iterable[str], noun: str) -> None:
+        self.names, self.noun = dict.fromkeys(names), noun
+        self.alike: dict[str, list[str]] = {}
+        for name in self.names:
+            self.alike.setdefault(folded(name), []).append(name)
+
+    def find(self, name: str, field: str) -> str:
+        """The name as it was first written."""
+        found = [name] if name in self.names else self.alike.get(folded(name), [])
+        if len(found) == 1:
+            return found[0]
+        problem = f"no {self.noun} is named {name!r}. {choose_from(name, self.names)}"
+        if found:
+            problem = f"{name!r} could be {' or '.join(map(repr, found))}. Write one exactly."
+        raise FieldError(name, field, problem)
+
+
+def as_number(text: str, field: str, comma: bool | None = None, *, share: bool = False) -> float:
+    """Text with perhaps a dollar sign, thousands separators or, for a `share`, a percent sign.
+
+    `comma` says whether the decimal mark is a comma, and is None if nothing has shown that.
+    """
+    plain, scale = re.sub(r"^(US)?\$\s*|\s*\$$", "", text.strip().replace("−", "-")), 1
+    if plain.endswith("%"):
+        if not share:
+            raise FieldError(text, field, f"{text!r} is a percentage. Write the amount itself.")
+        plain, scale = plain[:-1].strip(), 100
+    if isinstance(text, Typed):
+        comma = False
+    elif comma is None and re.fullmatch(_EITHER_WAY, plain):
+        readings = f"{re.sub('[.,]', '', plain)} or {plain.replace(',', '.')}0"
+        raise FieldError(text, field, f"{text!r} could mean {readings}. Write one of those.")
+    elif comma is None:
+        comma = _uses_decimal_comma([plain])
+    mark, separators = (",", r".\s'’") if comma else (r"\.", r",\s'’")
+    if re.fullmatch(rf"[1-9]\d{{0,2}}([{separators}]\d{{3}})+({mark}\d*)?", plain):
+        plain = re.sub(f"[{separators}]", "", plain)
+    if re.fullmatch(rf"[+-]?(\d+({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?", plain, re.ASCII):
+        value = float(plain.replace(",", "."))
+        if math.isfinite(value):
+            return value / scale
+    remedy = f"Write one such as {'1,5' if comma else '1.5'}."
+    if re.match(r"\d{4}-\d\d-\d\d", text):
+        remedy = "The spreadsheet has made it a date: format the cell as a number, and retype it."
+    raise FieldError(text, field, f"{text!r} is not a number. {remedy}")
 
 
 @dataclass(frozen=True)
 class Row:
     """One row of a table: its number as a spreadsheet shows it, and its cells by column."""
 
-    path: Path
-    line: int
+    place: object
+    line: Any
     cells: dict[str, str]
     decimal_comma: bool | None  # None: the file does not show which mark it uses.
 
     def fault(self, column: str, problem: str) -> InputError:
         """An error that points at one cell."""
-        return InputError(f"{self.path}, row {self.line}, column {column}: {problem}")
+        return InputError(f"{self.place}, row {self.line}, column {column}: {problem}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Point any fault in a field at this row."""
+        try:
+            yield
+        except FieldError as error:
+            raise self.fault(error.field, error.problem) from None
 
     def has(self, column: str) -> bool:
         """Whether the cell is there and not blank."""
@@ -63,7 +109,7 @@ class Row:
         """The cell, which must not be blank."""
         if not self.has(column):
             raise self.fault(column, "the value is missing. Fill it in.")
-        return self.cells[column]
+        return str(self.cells[column])
 
     def flag(self, column: str) -> bool:
         """The cell as yes or no."""
@@ -72,103 +118,117 @@ class Row:
             raise self.fault(column, f"{text!r} is not yes or no. Write true or false.")
         return _FLAGS[text.lower()]
 
-    def number(self, column: str) -> float:
-        """The cell as a number. It may have a dollar sign and thousands separators."""
-        text = self.text(column)
-        plain = re.sub(r"^\$\s*|\s*\$$", "", text.replace("−", "-"))
-        if self.decimal_comma is None and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", plain):
-            readings = f"{re.sub('[.,]', '', plain)} or {plain.replace(',', '.')}0"
-            raise self.fault(column, f"{text!r} could mean {readings}. Write one of those.")
-        mark, separators = (",", r".\s'") if self.decimal_comma else (r"\.", r",\s'")
-        if re.fullmatch(rf"[1-9]\d{{0,2}}([{separators}]\d{{3}})+({mark}\d*)?", plain):
-            plain = re.sub(f"[{separators}]", "", plain)
-        if re.fullmatch(rf"[+-]?(\d+({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?", plain, re.ASCII):
-            value = float(plain.replace(",", "."))
-            if math.isfinite(value):
-                return value
-        example = "1,5" if self.decimal_comma else "1.5"
-        raise self.fault(column, f"{text!r} is not a number. Write one such as {example}.")
+    def number(self, column: str, *, share: bool = False) -> float:
+        """The cell as a number."""
+        self.text(column)
+        with self.blamed():
+            return as_number(self.cells[column], column, self.decimal_comma, share=share)
 
 
-def as_cell(value: object) -> object:
-    """A value for a CSV file. An apostrophe keeps a spreadsheet from running it as a formula."""
-    return f"'{value}" if isinstance(value, str) and re.match(_FORMULA, value) else value
+class Faults:
+    """Gathers faults, so that one message can list them all."""
 
+    def __init__(self) -> None:
+        self.found: list[str] = []
 
-def _from_cell(cell: str) -> str:
-    return re.sub(f"^'(?={_FORMULA})", "", " ".join(cell.split()))
+    @contextmanager
+    def noting(self, row: Row | None = None) -> Iterator[None]:
+        """Note an error in the block, and carry on after it."""
+        try:
+            yield
+        except FieldError as error:
+            self.found.append(str(row.fault(error.field, error.problem) if row else error))
+        except InputError as error:
+            self.found.append(str(error))
+
+    def read(self, row: Row, readers: dict[str, Callable[[Row, str], Any]]) -> dict[str, Any]:
+        """The cells of a row that can be read. Past the most that are listed, it stops."""
+        values = {}
+        for column, reader in readers.items():
+            with self.noting(row):
+                values[column] = reader(row, column)
+        if len(self.found) > MOST_FAULTS:
+            self.found[MOST_FAULTS:] = [f"Reading stopped at row {row.line}. There may be more."]
+            self.stop_if_any()
+        return values
+
+    def stop_if_any(self) -> None:
+        """Raise one error that lists them."""
+        if self.found:
+            raise InputError("\n".join(self.found))
 
 
 def read_table(
-    path: Path, required: Sequence[str], optional: Sequence[str] = (), *, empty: bool = False
+    grid: Grid, required: Sequence[str], optional: Sequence[str] = (), *, empty: bool = False
 ) -> list[Row]:
     """The rows under the header, which may follow a title. There must be some, unless `empty`.
 
     Columns that are not listed are ignored, unless they look like a misspelling of one that is.
     """
-    text, known = read_text(path), [*required, *optional]
-    best: tuple[int, int, list[list[str]], str] = (0, 0, [], ",")
-    for delimiter in ",;\t|":
-        try:
-            reader = csv.reader(
-                io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True
-            )
-            lines = [[_from_cell(cell) for cell in line] for line in reader]
-        except csv.Error as error:
-            raise InputError(f"{path}, row {reader.line_num}: {error}. Check its quotes.") from None
-        for top, cells in enumerate(lines[:30]):
-            if (found := len({_key(cell) for cell in cells} & set(known))) > best[0]:
-                best = (found, top, lines, delimiter)
-    found, top, lines, delimiter = best
-    if not found:
-        raise InputError(f"{path}, row 1: there is no header. Begin with: {','.join(required)}")
-    header = [_key(cell) for cell in lines[top]]
-    _check_header(f"{path}, row {top + 1}", header, required, known)
-
-    body = [
-        (line, cells)
-        for line, cells in enumerate(lines[top + 1 :], start=top + 2)
-        if any(cells) and cells != lines[top]
-    ]
+    known = {key(name): name for name in (*required, *optional)}
+    matches = [len({key(cell) for cell in cells} & known.keys()) for _, cells in grid.lines[:30]]
+    if not any(matches):
+        raise InputError(
+            f"{grid.place}, row 1: there is no header. Begin with: {','.join(required)}"
+        )
+    (top, titles), *body = grid.lines[matches.index(max(matches)) :]
+    header = [known.get(key(cell), cell) for cell in titles]
+    _check_header(f"{grid.place}, row {top}", header, required, list(known.values()))
+    body = [(line, cells) for line, cells in body if cells != titles]
     if not body and not empty:
-        raise InputError(f"{path}, row {top + 2}: there are no rows under the header. Add some.")
+        raise InputError(f"{grid.place}, row {top}: there are no rows under the header. Add some.")
     named = max(at for at, name in enumerate(header) if name) + 1
-    for line, cells in body:
-        if any(cells[named:]):
-            raise InputError(
-                f"{path}, row {line}, column {named + 1}: there are more values than headings. "
-                "Put quotes around any value that holds a comma."
-            )
+    # In a workbook, a note beside the table cannot have pushed any value out of its column.
+    if spilt := [line for line, cells in body if any(cells[named:]) and grid.delimiter]:
+        raise InputError(
+            f"{grid.place}, row {', '.join(map(str, spilt[:20]))}, column {named + 1}: there are "
+            f"more values than headings. Put quotes around any value that holds {grid.delimiter!r}."
+        )
     rows = [(line, dict(zip(header, cells, strict=False))) for line, cells in body]
-    values = [cells.get(name, "") for _, cells in rows for name in known]
-    comma = _uses_decimal_comma(values)
-    if (
-        comma is None
-        and delimiter == ","
-        and not any(re.fullmatch(r"[$\d]+,\d+", v) for v in values)
-    ):
-        comma = False  # Plain CSV, in which 1.125 can only be a little over 1.
-    return [Row(path, line, cells, comma) for line, cells in rows]
+    values = (cells.get(name, "") for _, cells in rows for name in known.values())
+    comma = decimal_mark(values, grid.delimiter)
+    return [Row(grid.place, line, cells, comma) for line, cells in rows]
 
 
 def _check_header(place: str, header: list[str], required: Sequence[str], known: list[str]) -> None:
-    absent = [name for name in known if name not in header]
-    for name in header:
+    absent, faults = {key(name): name for name in known if name not in header}, Faults()
+    for name in dict.fromkeys(header):
         if name in known and header.count(name) > 1:
-            raise InputError(f"{place}, column {name}: it appears twice. Remove one.")
-        if name not in known and get_close_matches(name, absent, cutoff=0.85):
-            raise InputError(f"{place}, column {name}: unknown. {choose_from(name, absent)}")
-    if missing := [name for name in required if name in absent]:
-        raise InputError(
-            f"{place}, column {', '.join(missing)}: missing from the header. "
-            f"The file needs the columns {', '.join(required)}."
+            faults.found.append(f"{place}, column {name}: it appears twice. Remove one.")
+        if name not in known and (near := get_close_matches(key(name), absent, 1, 0.82)):
+            faults.found.append(
+                f"{place}, column {name}: unknown. Did you mean {absent.pop(near[0])!r}?"
+            )
+    if missing := [name for name in required if name in absent.values()]:
+        others = [name for name in header if name and name not in known]
+        unused = f" Not used: {', '.join(others[:9])}." * bool(others)
+        faults.found.append(
+            f"{place}, column {', '.join(missing)}: missing from the header. The file needs the "
+            f"columns {', '.join(required)}.{unused}"
         )
+    faults.stop_if_any()
 
 
-def _uses_decimal_comma(cells: list[str]) -> bool | None:
-    """Which decimal mark the numbers use, going only by those that can be read in one way."""
-    numbers = [cell.strip("$ ") for cell in cells]
-    numbers = [text for text in numbers if not re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", text)]
-    comma = any(re.fullmatch(r"-?[\d.\s']*,\d+([eE][+-]?\d+)?", text) for text in numbers)
-    point = any(re.fullmatch(r"-?[\d,\s']*\.\d+([eE][+-]?\d+)?", text) for text in numbers)
-    return False if point else True if comma else None
+def decimal_mark(cells: Iterable[str], delimiter: str) -> bool | None:
+    """Whether a table's decimal mark is a comma. None if its numbers could be read either way."""
+    texts = {cell.strip("$% ") for cell in cells if not isinstance(cell, Typed)}
+    comma = _uses_decimal_comma(texts)
+    if comma is None and delimiter == "," and not any(re.fullmatch(r"\d+,\d+", t) for t in texts):
+        return False  # Plain CSV, in which 1.125 can only be a little over 1.
+    return comma
+
+
+def _uses_decimal_comma(texts: Iterable[str]) -> bool | None:
+    """Go only by the numbers that can be read in one way."""
+    numbers = [text for text in texts if not re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", text)]
+    if any(re.fullmatch(r"-?[\d,\s'’]*\.\d+([eE][+-]?\d+)?", text) for text in numbers):
+        return False
+    return any(re.fullmatch(r"-?[\d.\s'’]*,\d+([eE][+-]?\d+)?", text) for text in numbers) or None
+
+
+def warn(rows: Sequence[Row], column: str, doubt: str) -> None:
+    """One warning for all the rows in which a column looks wrong."""
+    if rows:
+        more = f" So do {len(rows) - 1} more rows." * (len(rows) > 1)
+        message = rows[0].fault(column, f"{rows[0].cells[column]} {doubt}{more}")
+        logging.getLogger("cbcp").warning("Warning: %s", message)

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cbcp.errors import FieldError, InputError
-from cbcp.files.table import Row, read_text
+from cbcp.files.grid import read_text
+from cbcp.files.table import Row
 from cbcp.model.latency import BPR
 from cbcp.model.scenario import Group, Scenario, Segment
 from cbcp.model.values import count, number
@@ -50,10 +51,8 @@ def _read(path: Path, wanted: str) -> tuple[dict[str, Row], list[tuple[int, str]
 
 
 def _whole(row: Row, column: str) -> int:
-    try:
+    with row.blamed():
         return count(row.number(column), "", column, 0)
-    except FieldError as error:
-        raise row.fault(column, error.problem) from None
 
 
 def _links(path: Path) -> tuple[dict[str, Row], dict[str, Row]]:
@@ -85,13 +84,11 @@ def read_tntp_links(net_path: str | os.PathLike[str]) -> "pd.DataFrame":
 
 
 def _segment(name: str, row: Row, distance_factor: float) -> Segment:
-    try:
+    with row.blamed():
         values = [number(row.number(column), "", column) for column in COLUMNS[2:]]
         capacity, length, minutes, alpha, power = values
         if alpha * power * minutes:
             number(capacity, "", "capacity", positive=True)
-    except FieldError as error:
-        raise row.fault(error.field, error.problem) from None
     # The distance term joins the free-flow time, and alpha shrinks to keep the delay as it was.
     empty = minutes + distance_factor * length
     curve = BPR(empty, capacity or 1.0, alpha * minutes / empty if empty else 0.0, power)

@@ -110,15 +110,8 @@ class Scenario:
             raise FieldError("Scenario", "no_through", "Give a list of the nodes' names.")
         zones = tuple(node(name, "Scenario", "no_through") for name in self.no_through)
         object.__setattr__(self, "no_through", zones)
-        groups, segments = len(self.groups), len(self.segments)
-        what, size, most = "groups × segments", groups * segments, MOST_FLOWS
-        if any(segment.from_node for segment in self.segments):
-            what, size, most = "groups or segments", max(groups, segments), MOST_CHOICES
-        if size * periods > most:
-            raise InputError(
-                f"Scenario {self.name!r}: {what} × periods is above {most:,}. "
-                "Merge similar groups or use fewer periods."
-            )
+        network = any(segment.from_node for segment in self.segments)
+        check_size(self.name, len(self.groups), len(self.segments), periods, network)
         object.__setattr__(self, "_arrays", Arrays(self))
 
     @property
@@ -228,6 +221,18 @@ class Scenario:
             for name, share, vot, eligible in rows
         ]
         return replace(self, groups=groups)
+
+
+def check_size(name: str, groups: int, segments: int, periods: int, network: bool) -> None:
+    """Refuse a scenario that would not fit in memory, before anything is built for it."""
+    what, size, most = "groups × segments", groups * segments, MOST_FLOWS
+    if network:
+        what, size, most = "groups or segments", max(groups, segments), MOST_CHOICES
+    if size * periods > most:
+        raise InputError(
+            f"Scenario {name!r}: {what} × periods is above {most:,}. "
+            "Merge similar groups or use fewer periods."
+        )
 
 
 def _width(value: float, place: str, name: str) -> float:

@@ -15,6 +15,13 @@ BLUE, RED, GREEN, PINK, AMBER, SKY, GREY = PALETTE = (
 )  # fmt: skip
 MEANINGS = {"credit": BLUE, "discount": RED, "ineligible": PINK, "eligible": GREEN}
 MEANINGS |= {"express": AMBER, "general": GREY, "side": SKY, "no toll": GREY, "tie": "#BBBBBB"}
+_TEXT = {"labelFontSize": 11, "titleFontSize": 12, "titleFontWeight": "normal"}
+LOOK = {
+    "view": {"continuousWidth": 520, "continuousHeight": 260, "stroke": None},
+    "axis": _TEXT | {"gridColor": "#EEEEEE"},
+    "legend": _TEXT,
+    "header": {"labelFontSize": 12, "labelFontWeight": "bold"},
+}
 
 
 def _colours(names: list[str]) -> list[str]:

@@ -11,10 +11,13 @@ from typing import Any
 
 import nbformat
 import papermill
+import yaml
 from traitlets.config import Config
 
 from cbcp import errors
 from cbcp.files.bundled import ROOT
+from cbcp.files.grid import read_text
+from cbcp.files.settings import read_settings
 
 BOOK = ROOT / "book"
 
@@ -33,17 +36,32 @@ def find(name: str) -> Path:
     return known[stem]
 
 
+def declared(path: Path) -> str:
+    """A notebook's parameters cell."""
+    cells = nbformat.read(path, as_version=4).cells
+    return "\n".join(cell.source for cell in cells if "parameters" in cell.metadata.get("tags", ()))
+
+
+def read_parameters(path: Path) -> dict[str, Any]:
+    """The names and values in a JSON, TOML or YAML file."""
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        return read_settings(path)
+    try:
+        contents = yaml.safe_load(read_text(path))
+    except yaml.YAMLError as error:
+        raise errors.InputError(f"{path}: {error}. Correct the YAML there.") from None
+    if not isinstance(contents, dict):
+        raise errors.InputError(f"{path}: write one parameter a line, such as toll_cap: 2")
+    return contents
+
+
 def defaults(path: Path) -> dict[str, Any]:
     """The names and values in a notebook's parameters cell."""
-    cells = nbformat.read(path, as_version=4).cells
-    source = "\n".join(
-        cell.source for cell in cells if "parameters" in cell.metadata.get("tags", ())
-    )
-    lines = [line for line in ast.parse(source).body if isinstance(line, ast.Assign)]
+    lines = [line for line in ast.parse(declared(path)).body if isinstance(line, ast.Assign)]
     return {ast.unparse(line.targets[0]): ast.literal_eval(line.value) for line in lines}
 
 
-def parse(path: Path, given: Mapping[str, str]) -> dict[str, Any]:
+def parse(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     """Read each value as its default's type. papermill would only warn of a misspelt name."""
     known, values = defaults(path), {}
     for name, text in given.items():
@@ -51,7 +69,7 @@ def parse(path: Path, given: Mapping[str, str]) -> dict[str, Any]:
             problem = f"Chapter {path.stem} has no parameter {name!r}."
             raise errors.InputError(f"{problem} {errors.choose_from(name, known)}")
         value: Any = text
-        if not isinstance(known[name], str):
+        if isinstance(text, str) and not isinstance(known[name], str):
             with suppress(ValueError, SyntaxError, TypeError):
                 value = json.loads(json.dumps(ast.literal_eval(text.strip()), allow_nan=False))
         if not _alike(value, known[name]):

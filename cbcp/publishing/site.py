@@ -15,17 +15,27 @@ import nbformat
 import yaml
 
 from cbcp.design.compare import compare
-from cbcp.errors import CbcpError, InputError
+from cbcp.errors import CbcpError, InputError, choose_from
 from cbcp.examples import instance
 from cbcp.files.bundled import ROOT
+from cbcp.files.scenarios import load_scenario
 from cbcp.publishing import notebooks
 
 log = logging.getLogger("cbcp.progress")
 _LINK_TO_PAGE = r"\[([^\[\]]+)\]\((?!https?:)[^()\s]+\.(?:ipynb|md)(?:#[^()\s]*)?\)"
 
 
-def build_book(output: Path) -> Path:
-    """Execute every chapter and write the site. Returns its front page."""
+def build_book(output: Path, given: Mapping[str, Any]) -> Path:
+    """Execute every chapter, each with those parameters that it takes. Returns the front page."""
+    taken = {path: notebooks.defaults(path) for path in notebooks.chapters().values()}
+    known = dict.fromkeys(name for names in taken.values() for name in names)
+    for name in given.keys() - known:
+        raise InputError(f"No chapter has a parameter {name!r}. {choose_from(name, known)}")
+    for path, names in taken.items():
+        taken[path] = notebooks.parse(path, {name: given[name] for name in given if name in names})
+    if "scenario" in given:
+        why = "Most of its chapters are about the proofs, which need one route for each trip."
+        load_scenario(given["scenario"])._corridor("The book", why, "Use `cbcp report`.")
     _check(output, "index.html")
     compare(instance("A"), (1, 1, 1))  # Compile here, or the first two chapters would both do it.
     with tempfile.TemporaryDirectory() as scratch:
@@ -38,17 +48,17 @@ def build_book(output: Path) -> Path:
             folder.chmod(0o700)  # The copy of a read-only install must be writable.
 
         def run(path: Path) -> None:
-            nbformat.write(notebooks.execute(path, {}), source / path.relative_to(ROOT))
+            nbformat.write(notebooks.execute(path, taken[path]), source / path.relative_to(ROOT))
             log.info("Executed %s.", path.stem)
 
         with ThreadPoolExecutor(2) as pool:
-            list(pool.map(run, notebooks.chapters().values()))
+            list(pool.map(run, taken))
         _render(source, (ROOT / "_toc.yml").read_text(encoding="utf-8"), {})
         shutil.copytree(source / "_build" / "html", output, dirs_exist_ok=True)
     return output / "index.html"
 
 
-def run_chapter(name: str, given: Mapping[str, str], output: Path) -> list[Path]:
+def run_chapter(name: str, given: Mapping[str, Any], output: Path) -> list[Path]:
     """Execute one chapter with other parameters. Returns its notebook and its page."""
     path = notebooks.find(name)
     parameters, page = notebooks.parse(path, given), f"{path.stem}.html"

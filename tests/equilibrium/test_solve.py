@@ -82,7 +82,7 @@ def test_the_convex_program_agrees(kind):
         assert reference.express_time_min == approx(exact.express_time_min, rel=1e-4)
         costs = [outcome.by_group()["cost_usd"].to_numpy() for outcome in (reference, exact)]
         assert costs[0] == approx(costs[1], rel=1e-4)
-        assert checks.potential(exact) <= checks.potential(reference) + 1e-9 * exact.ineligible_cost
+        assert checks.potential(exact) <= checks.potential(reference) + 1e-9 * costs[1].sum()
 
 
 def test_the_tables_add_up(san_mateo):

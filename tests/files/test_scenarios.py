@@ -24,7 +24,7 @@ def test_a_saved_scenario_loads_whole(tmp_path, seed):
     road = random_corridor(np.random.default_rng(seed), bpr=seed % 2 == 0, degenerate=True)
     cbcp.save_scenario(road, tmp_path / "new")
     assert cbcp.load_scenario(tmp_path / "new") == road
-    with pytest.raises(cbcp.InputError, match="not empty"):
+    with pytest.raises(cbcp.InputError, match="already exists"):
         cbcp.save_scenario(road, tmp_path / "new")
 
 

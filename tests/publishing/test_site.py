@@ -56,7 +56,7 @@ def visit():
 def test_every_page_draws(visit, tmp_path, monkeypatch):
     # nbval executes the chapters, so their stored outputs will do here.
     monkeypatch.setattr(notebooks, "execute", lambda path, parameters: nbformat.read(path, 4))
-    site.build_book(tmp_path)
+    site.build_book(tmp_path, {})
     pages = sorted((tmp_path / "book").rglob("*.html"))
     drawn = [visit(path).locator("div.chart").count() for path in pages]
     assert len(pages) > len(notebooks.chapters()) and sum(drawn) > 25

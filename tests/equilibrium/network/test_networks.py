@@ -82,7 +82,7 @@ def test_faults_in_a_network_name_their_place(tmp_path):
             "row 3, column destination: 'n' cannot be reached",
         ),
         ("groups.csv", "local,o,m", "local,o,a", "row 3, column destination: no node is named 'a'"),
-        ("segments.csv", ",m,d", ",,", "row 3, column from_node: other segments have nodes"),
+        ("segments.csv", ",m,d", ",,", "row 3, column from_node: the value is missing"),
         (
             "scenario.toml",
             "periods",

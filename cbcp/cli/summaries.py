@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,18 @@ from cbcp.design.result import Design
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.model.policy import CreditPolicy
 from cbcp.model.values import Floats
+from cbcp.wording import gap, num
 
 
-def _table(columns: Mapping[str, Mapping[str, str]], corner: str = "") -> str:
+def table(columns: Mapping[str, Mapping[str, str]], corner: str = "") -> str:
+    """Columns of text, each by the label of its row."""
     labels = list(dict.fromkeys(label for column in columns.values() for label in column))
     rows = [[corner, *columns]]
     rows += [[label, *(column.get(label, "") for column in columns.values())] for label in labels]
+    return _aligned(rows)
+
+
+def _aligned(rows: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
@@ -24,7 +31,27 @@ def _table(columns: Mapping[str, Mapping[str, str]], corner: str = "") -> str:
     )
 
 
-def _page(tables: Sequence[str], notes: Sequence[str]) -> str:
+def of_frame(frame: Any, digits: Mapping[str, str]) -> str:
+    """A DataFrame whose first column labels its rows. `digits` has formats by column."""
+
+    def text(value: Any, column: str) -> str:
+        spec = digits.get(column, digits.get("", ",.2f"))
+        return (
+            str(value)
+            if not isinstance(value, float)
+            else ""
+            if value != value
+            else num(value, spec)
+        )
+
+    rows = [
+        [text(value, column) for column, value in row.items()] for row in frame.to_dict("records")
+    ]
+    return _aligned([list(frame), *rows])
+
+
+def page(tables: Sequence[str], notes: Sequence[str]) -> str:
+    """Tables, and then wrapped paragraphs."""
     return "\n\n".join([*tables, *(textwrap.fill(note, 100) for note in notes)])
 
 
@@ -42,7 +69,7 @@ def _totals(outcome: Outcome) -> dict[str, str]:
         **times,
         "Eligible traffic in the express lane": f"{outcome.express_share(True):.1%}",
         "Ineligible traffic in the express lane": f"{outcome.express_share(False):.1%}",
-        "Equilibrium gap": "below 1e-6" if outcome.gap < 1e-6 else f"{outcome.gap:.1e}",
+        "Equilibrium gap": gap(outcome.gap),
     }
 
 
@@ -73,7 +100,7 @@ def _by_segment(outcome: Outcome) -> str:
         columns["All vehicles"] = means(outcome.segment_flow, ",.1f")
         ends = {s.name: f"{s.from_node} > {s.to_node}" for s in outcome.scenario.segments}
         columns = {"Nodes": ends} | columns
-    return _table(columns, "Mean by period")
+    return table(columns, "Mean by period")
 
 
 def _between(span: tuple[float, float], spec: str, sign: str = "") -> str:
@@ -104,8 +131,8 @@ def _caveats(outcome: Outcome, design: Design | None = None) -> list[str]:
 
 def of_outcome(outcome: Outcome) -> str:
     """What `cbcp solve` prints."""
-    totals = _table({"All periods": _totals(outcome)}, outcome.scenario.name)
-    return _page([totals, _by_segment(outcome)], _caveats(outcome))
+    totals = table({"All periods": _totals(outcome)}, outcome.scenario.name)
+    return page([totals, _by_segment(outcome)], _caveats(outcome))
 
 
 def of_design(design: Design) -> str:
@@ -121,8 +148,8 @@ def of_design(design: Design) -> str:
             f"{np.count_nonzero(credit)} of {credit.size} eligible groups get a credit, of up to "
             f"${credit.max():,.2f} a traveller. --save-policy writes them all."
         )
-    tables = [_table(columns, outcome.scenario.name), _by_segment(outcome)]
-    return _page(tables, notes + _caveats(outcome, design))
+    tables = [table(columns, outcome.scenario.name), _by_segment(outcome)]
+    return page(tables, notes + _caveats(outcome, design))
 
 
 def of_comparison(comparison: Comparison) -> str:
@@ -134,11 +161,11 @@ def of_comparison(comparison: Comparison) -> str:
     if comparison.robust_discount and comparison.discount.outcome.tied:
         designs["Robust discount"] = comparison.robust_discount
     columns = {name: _design(design) for name, design in designs.items()}
-    table = _table(
+    figures = table(
         {"No toll": _no_toll(comparison.credit)} | columns, comparison.no_toll.scenario.name
     )
     statuses = "\n".join(f"{name}: {design.status}." for name, design in designs.items())
-    return _page([table, statuses], [*notes, comparison.verdict])
+    return page([figures, statuses], [*notes, comparison.verdict])
 
 
 def of_assumptions(assumptions: Assumptions) -> str:
@@ -148,4 +175,4 @@ def of_assumptions(assumptions: Assumptions) -> str:
         f"Assumption {found.number} {words[found.holds]} ({found.name.lower()}). {found.detail}"
         for found in assumptions.findings
     ]
-    return _page([], [*notes, assumptions.verdict])
+    return page([], [*notes, assumptions.verdict])

@@ -1,0 +1,19 @@
+"""Numbers as people read them."""
+
+
+def num(value: float, spec: str = ",.2f") -> str:
+    """Format a number. Rounding twice keeps the last bits from deciding a case such as 0.125."""
+    return format(float(f"{value:.8g}"), f"z{spec}" if spec[0] != "+" else f"+z{spec[1:]}").replace(
+        "-", "−"
+    )
+
+
+def usd(value: float, digits: int = 0) -> str:
+    """Dollars, with the sign in front."""
+    text = num(value, f",.{digits}f")
+    return f"−${text[1:]}" if text.startswith("−") else f"${text}"
+
+
+def gap(value: float) -> str:
+    """An equilibrium gap. Below 1e-6 its digits are rounding error, so they are not shown."""
+    return "below 1e-6" if value < 1e-6 else num(value, ".1e")
