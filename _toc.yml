@@ -15,6 +15,10 @@ parts:
       - file: book/study/exact-method
       - file: book/study/best-policies
       - file: book/study/arterial
+      - file: book/study/your-corridor
+      - file: book/study/calibration
+      - file: book/study/proposals
+      - file: book/study/beyond
   - caption: The theory
     chapters:
       - file: book/theory/existence

@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 import cbcp
+from cbcp import calibration
 from cbcp.files.bundled import DATA, ROOT
 
 REFERENCE = ROOT / "book" / "reference"
@@ -40,4 +41,6 @@ def test_the_example_files(command, tmp_path, monkeypatch):
 
 
 def test_every_public_name_is_in_the_manual():
-    assert sorted(re.findall(r"\.\. auto\w+:: (\w+)", TEXT)) == sorted(cbcp.__all__)
+    assert sorted(re.findall(r"\.\. auto\w+:: (\w+)", TEXT)) == sorted(
+        cbcp.__all__ + calibration.__all__
+    )

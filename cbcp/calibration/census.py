@@ -46,7 +46,7 @@ def _coded(header: list[str], body: list[tuple[object, list[str]]]) -> Iterator[
     for line, cells in body:
         row = dict(zip(keys, cells, strict=False))
         name = row.get("name") or row.get("geoid") or f"row {line}"
-        if key(name) not in ("geographicareaname", "name", "geography"):
+        if not any("!!" in cell for cell in cells):  # That is the second header, of labels.
             yield (
                 name,
                 {
@@ -59,20 +59,21 @@ def _coded(header: list[str], body: list[tuple[object, list[str]]]) -> Iterator[
 
 def _as_shown(header: list[str], body: list[tuple[object, list[str]]]) -> Iterator[Place]:
     """The table as the website shows it: a row for each bracket, and columns for each place."""
+    labels = list(map(key, header)).index("labelgrouping")
     for at, heading in enumerate(header):
         name, *parts = heading.split("!!")
         if [key(part) for part in parts] in (["households", "estimate"], ["estimate"]):
             cells = (
-                (_bracket(next(filter(None, row))), line, [*row[at:], ""][0]) for line, row in body
+                (_bracket([*row[labels:], ""][0]), line, [*row[at:], ""][0]) for line, row in body
             )
             yield name, {end: (line, heading, text) for end, line, text in cells if end is not None}
 
 
 def _transposed(header: list[str], body: list[tuple[object, list[str]]]) -> Iterator[Place]:
     """The same with a column for each bracket. Each place heads a block of rows."""
-    name, households = "", True
+    name, households, labels = "", True, list(map(key, header)).index("labelgrouping")
     for line, row in body:
-        label = next(filter(None, row))
+        label = [*row[labels:], ""][0]
         if key(label) == "estimate" and households:
             cells = zip(map(_bracket, header), header, [*row, *[""] * len(header)], strict=False)
             yield name, {end: (line, title, text) for end, title, text in cells if end is not None}
@@ -136,6 +137,8 @@ def read_income(path: str | os.PathLike[str]) -> pd.DataFrame:
         (text for _, cells in places for *_, text in cells.values()), sheet.delimiter
     )
     rows, missing = [], []
+    if not places:
+        raise InputError(f"{sheet.place}: it has no households of any place. Download it again.")
 
     def read(line: object, column: str, text: str) -> float:
         if re.fullmatch(_MISSING, text):

@@ -66,7 +66,12 @@ def read(
             return None
         comma = any("," in cell for _, row in rows for cell in row[6:])
         options: dict[str, Any] = {"sep": sample.delimiter, "decimal": "," if comma else "."}
-        options |= {"encoding": encoding, "encoding_errors": "replace", "skiprows": rows[0][0] - 1}
+        options |= {
+            "encoding": encoding,
+            "encoding_errors": "replace",
+            "skipinitialspace": True,
+            "skiprows": rows[0][0] - 1,
+        }
         options |= {"usecols": list(COLUMNS), "dtype": {0: "category"}, "skip_blank_lines": False}
         with opened(path) as file:
             chunks = pd.read_csv(

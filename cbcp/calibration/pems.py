@@ -81,7 +81,7 @@ def _time_series(
         for name, cell in headings.items()
         if re.fullmatch(r"(lane\d+)?(flow(veh.*)?|speed(mph)?)|observed", name)
     }
-    rows = read_table(sheet, [headings[clock]], list(headings.values()))
+    rows = read_table(sheet, [headings[clock]], list(wanted.values()), typed=False)
     values = _numbers(rows, list(wanted.values())).set_axis(list(wanted), axis=1)
     flow, speed = (values.filter(regex=f"^{name}") for name in ("flow", "speed"))
     lane_flow, lane_speed = (values.filter(regex=rf"^lane\d+{name}") for name in ("flow", "speed"))
@@ -112,13 +112,7 @@ def _time_series(
 def _typical_weekday(sheet: Grid) -> pd.DataFrame:
     """MTC's means by station and hour. They have no date, so get their year's first Wednesday."""
     required, optional = ["station", "hour", "avg_flow", "year"], ["avg_speed", "sd_flow"]
-    others = [
-        cell
-        for _, cells in sheet.lines[:30]
-        for cell in cells
-        if key(cell)[:2] in ("sd", "av", "me")
-    ]
-    rows = read_table(sheet, required, [*others, *optional])
+    rows = read_table(sheet, required, optional, typed=False)
     values = _numbers(rows, [*required, *optional])
     for at in np.flatnonzero(~(values["hour"].between(0, 23) & values["year"].between(1990, 2200))):
         raise rows[at].fault(
@@ -198,10 +192,10 @@ def read_stations(path: str | os.PathLike[str]) -> pd.DataFrame:
         name: next((headings[k] for k in keys if k in headings), name)
         for name, keys in _STATIONS.items()
     }
-    rows = read_table(
-        sheet, [column[name] for name in ("station", "kind", "lanes")], list(headings.values())
-    )
     numbers = ["station", "postmile", "lanes"]
+    rows = read_table(
+        sheet, [column[name] for name in (*numbers, "kind")], list(column.values()), typed=False
+    )
     table = _numbers(rows, [column[name] for name in numbers]).set_axis(numbers, axis=1)
 
     def texts(name: str) -> Any:

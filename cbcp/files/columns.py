@@ -1,6 +1,7 @@
 """A scenario's three tables, read into a `Scenario` with every fault listed at once."""
 
 import logging
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -56,6 +57,10 @@ def _segments(rows: list[Row], faults: Faults) -> list[Values]:
     found, unique = [], _unique()
     network = any(row.has(end) for row in rows for end in _NODES)
     for row in rows:
+        if re.fullmatch("(grand|sub)?totals?|sum", folded(row.cells.get("segment"))):
+            faults.found.append(
+                str(row.fault("segment", "this looks like a total. Remove it, or rename it."))
+            )
         curve = [names for names in (_PIECEWISE, _BPR) if any(map(row.has, names))]
         if len(curve) != 1:
             choice = f"Fill in either {' and '.join(_PIECEWISE)}, or {', '.join(_BPR)}."

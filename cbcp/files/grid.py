@@ -8,9 +8,11 @@ import unicodedata
 import warnings
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -85,18 +87,18 @@ def _tidy(text: str) -> str:
 
 
 def from_text(text: str, place: object) -> Grid:
-    """Delimited text. The delimiter is the one that gives the most cells of the first rows."""
+    """Delimited text. Its delimiter is the one that makes the most rows equally wide."""
 
     def rows(part: str, delimiter: str) -> Any:
         return csv.reader(
             io.StringIO(part, newline=None), delimiter=delimiter, skipinitialspace=True
         )
 
-    def agreement(delimiter: str) -> tuple[int, int]:
-        # Decimal commas split rows too, but never the header, so count only cells with a letter.
-        lines = list(rows(text[:100_000], delimiter))[:40]
-        worded = [sum(any(map(str.isalpha, cell)) for cell in line) for line in lines]
-        return sum(sorted(worded)[-2:]), sum(map(len, lines))
+    def agreement(delimiter: str) -> tuple[int, bool]:
+        widths = Counter(len(line) for line in islice(rows(text[:100_000], delimiter), 40))
+        # Commas also occur in names and numbers, so they lose a tie.
+        most = max((count for width, count in widths.items() if width > 1), default=0)
+        return most, most > 0 and delimiter != ","
 
     delimiter = max(DELIMITERS, key=agreement)
     reader = rows(text, delimiter)

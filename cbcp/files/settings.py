@@ -23,7 +23,7 @@ def read_settings(path: Path) -> dict[str, Any]:
             contents[name] = value
         return contents
 
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         contents = json.loads(text, object_pairs_hook=once_each) if is_json else tomllib.loads(text)

@@ -159,11 +159,17 @@ class Faults:
 
 
 def read_table(
-    grid: Grid, required: Sequence[str], optional: Sequence[str] = (), *, empty: bool = False
+    grid: Grid,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    empty: bool = False,
+    typed: bool = True,
 ) -> list[Row]:
     """The rows under the header, which may follow a title. There must be some, unless `empty`.
 
-    Columns that are not listed are ignored, unless they look like a misspelling of one that is.
+    Columns that are not listed are ignored. If a person `typed` the header, one that looks like a
+    misspelling is refused.
     """
     known = {key(name): name for name in (*required, *optional)}
     matches = [len({key(cell) for cell in cells} & known.keys()) for _, cells in grid.lines[:30]]
@@ -173,7 +179,7 @@ def read_table(
         )
     (top, titles), *body = grid.lines[matches.index(max(matches)) :]
     header = [known.get(key(cell), cell) for cell in titles]
-    _check_header(f"{grid.place}, row {top}", header, required, list(known.values()))
+    _check_header(f"{grid.place}, row {top}", header, required, list(known.values()), typed)
     body = [(line, cells) for line, cells in body if cells != titles]
     if not body and not empty:
         raise InputError(f"{grid.place}, row {top}: there are no rows under the header. Add some.")
@@ -190,12 +196,14 @@ def read_table(
     return [Row(grid.place, line, cells, comma) for line, cells in rows]
 
 
-def _check_header(place: str, header: list[str], required: Sequence[str], known: list[str]) -> None:
+def _check_header(
+    place: str, header: list[str], required: Sequence[str], known: list[str], typed: bool
+) -> None:
     absent, faults = {key(name): name for name in known if name not in header}, Faults()
     for name in dict.fromkeys(header):
         if name in known and header.count(name) > 1:
             faults.found.append(f"{place}, column {name}: it appears twice. Remove one.")
-        if name not in known and (near := get_close_matches(key(name), absent, 1, 0.82)):
+        if typed and name not in known and (near := get_close_matches(key(name), absent, 1, 0.82)):
             faults.found.append(
                 f"{place}, column {name}: unknown. Did you mean {absent.pop(near[0])!r}?"
             )

@@ -141,6 +141,12 @@ def test_a_number_in_the_wrong_unit_is_doubted(example, caplog, name, old, new, 
     assert cbcp.load_scenario(example) and message in caplog.text
 
 
+def test_a_row_of_totals_is_not_a_segment(example):
+    edit(example / "segments.csv", ("5.4\n", "5.4\nTotal,8,0.006,1900,5,2,8.6\n"))
+    with pytest.raises(cbcp.InputError, match="row 4, column segment: this looks like a total"):
+        cbcp.load_scenario(example)
+
+
 def test_policies_as_people_type_them(tmp_path):
     (tmp_path / "p.json").write_text(
         '{"Kind": "Discount", "Toll": {"bridge ": "$1.50"}, "discount": "25%"}'
