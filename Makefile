@@ -23,6 +23,7 @@ benchmark: setup
 	$(BIN)/python benchmarks/optima.py
 	$(BIN)/python benchmarks/step_sizes.py
 	$(BIN)/python benchmarks/detectors.py
+	$(BIN)/python benchmarks/sweeps.py
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmark]'
 	$(BIN)/python benchmarks/networks.py $(CBCP_PUBLIC_DATA)
 

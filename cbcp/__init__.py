@@ -4,11 +4,15 @@ An independent implementation of Chiu, Jalota and Pavone, arXiv:2602.11077. The 
 the public interface; everything else may change. Units are minutes, dollars and vehicles a period.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from cbcp.design.assumptions import Assumptions, check_assumptions
 from cbcp.design.compare import Comparison, compare
 from cbcp.design.construction import credit_to_discount, discount_to_credit
 from cbcp.design.optimize import optimize
 from cbcp.design.result import Design
+from cbcp.design.simple import optimize_simple
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import evaluate, solve
 from cbcp.equilibrium.ties import Ranges
@@ -19,11 +23,41 @@ from cbcp.files.scenarios import load_scenario, save_scenario, scenario_from_tab
 from cbcp.files.tntp import read_tntp, read_tntp_links
 from cbcp.model.latency import BPR, PiecewiseAffine
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
+from cbcp.model.proposal import Proposal
 from cbcp.model.scenario import Group, Scenario, Segment
+
+if TYPE_CHECKING:
+    from cbcp.planning.appraisal import Appraisal, appraise
+    from cbcp.planning.matching import Match, match
+    from cbcp.planning.ranking import Sensitivity, sensitivity
+    from cbcp.publishing.memo import report
+    from cbcp.sweeps.running import sweep
+
+# These need pandas, which is slow to import, so they load on first use.
+_LATER = {
+    "planning.appraisal": ("Appraisal", "appraise"),
+    "planning.matching": ("Match", "match"),
+    "planning.ranking": ("Sensitivity", "sensitivity"),
+    "publishing.memo": ("report",),
+    "sweeps.running": ("sweep",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _LATER.items():
+        if name in names:
+            return getattr(import_module(f"cbcp.{module}"), name)
+    raise AttributeError(f"module 'cbcp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
 
 __version__ = "0.1.0"
 __all__ = [
     "BPR",
+    "Appraisal",
     "Assumptions",
     "CbcpError",
     "Comparison",
@@ -33,12 +67,16 @@ __all__ = [
     "Group",
     "InfeasibleError",
     "InputError",
+    "Match",
     "Outcome",
     "PiecewiseAffine",
+    "Proposal",
     "Ranges",
     "Scenario",
     "Segment",
+    "Sensitivity",
     "SolverError",
+    "appraise",
     "check_assumptions",
     "compare",
     "credit_to_discount",
@@ -46,11 +84,16 @@ __all__ = [
     "evaluate",
     "load_policy",
     "load_scenario",
+    "match",
     "optimize",
+    "optimize_simple",
     "published_table",
     "read_tntp",
     "read_tntp_links",
+    "report",
     "save_scenario",
     "scenario_from_tables",
+    "sensitivity",
     "solve",
+    "sweep",
 ]

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from cbcp.design.constraints import Constraints
-from cbcp.design.credits import Credits
 from cbcp.design.optimize import optimize
 from cbcp.design.problem import Problem
+from cbcp.design.simple import lower_bound
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.errors import InfeasibleError
 from cbcp.model.scenario import Scenario
@@ -91,8 +91,8 @@ def credit_lead(
 
 def credit_bound(scenario: Scenario, weights: Sequence[float], **constraints: Any) -> float:
     """The lower bound on any credit policy that comes from free seating, with no search."""
-    credits = Credits(Problem(scenario, as_weights(weights), Constraints(scenario, constraints)))
-    return credits.bound + credits.offset
+    problem = Problem(scenario, as_weights(weights), Constraints(scenario, constraints))
+    return lower_bound(problem, "credit")
 
 
 def cell_surface(scenario: Scenario, weights: Sequence[float], cap: float, steps: int) -> Floats:

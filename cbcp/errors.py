@@ -40,4 +40,4 @@ def choose_from(name: object, valid: Iterable[str]) -> str:
     nearest = get_close_matches(str(name), names, n=1)
     hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
     more = f" and {len(names) - 20} more" if len(names) > 20 else ""
-    return f"{hint}Choose from: {', '.join(names[:20])}{more}."
+    return f"{hint}Choose from: {', '.join(names[:20])}{more}." if names else "It has none."

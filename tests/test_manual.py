@@ -33,10 +33,14 @@ def test_the_example_files(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name, contents in re.findall(r":caption: (\S+)\n(.*?)```", TEXT, re.S):
         (tmp_path / name).write_text(contents, encoding="utf-8")
-    for policy in ("credit.json", "discount.json"):
+    for policy in ("credit.json", "discount.json", "programme.toml"):
         assert command("solve", ".", "--policy", policy)[0] == 0
     assert (
         command("compare", ".", "--weights", "1,2,1", "--constraints", "constraints.toml")[0] == 0
+    )
+    assert (
+        "54 points to out.xlsx, of which 0"
+        in command("sweep", "grid.toml", "--output", "out.xlsx")[1]
     )
 
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 import cbcp
-from cbcp.cli import books, policies, roads
+from cbcp.cli import books, policies, proposals, roads
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -16,7 +16,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"cbcp {cbcp.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for part in (roads, policies, books):
+    for part in (roads, policies, proposals, books):
         part.add_to(commands)
     return parser
 

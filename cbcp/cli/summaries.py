@@ -8,10 +8,11 @@ import numpy as np
 
 from cbcp.design.assumptions import Assumptions
 from cbcp.design.compare import Comparison
-from cbcp.design.result import Design
+from cbcp.design.result import SIMPLE, Design
 from cbcp.equilibrium.outcome import Outcome
-from cbcp.model.policy import CreditPolicy
+from cbcp.model.policy import DiscountPolicy
 from cbcp.model.values import Floats
+from cbcp.planning.terms import in_words
 from cbcp.wording import gap, num
 
 
@@ -91,7 +92,7 @@ def _by_segment(outcome: Outcome) -> str:
 
     price = outcome._terms.price * outcome.scenario._arrays.has_express[:, None]
     columns = {"Toll ($)": means(price[0], ",.2f")}
-    if not isinstance(outcome.policy, CreditPolicy):
+    if isinstance(outcome.policy, DiscountPolicy):
         columns["Eligible pay ($)"] = means(price[1], ",.2f")
     columns["Saves (min)"] = means(outcome.saving_min, "z,.2f")
     columns["Eligible riders"] = means(outcome.eligible_flow, ",.1f")
@@ -119,13 +120,16 @@ def _caveats(outcome: Outcome, design: Design | None = None) -> list[str]:
     if outcome.tied:
         ranges = design.ranges if design else outcome.ranges()
         cost = f"societal cost {_between(ranges.societal_cost, 'z,.2f', '$')}, " if design else ""
-        notes.append(
-            f"Some travellers tie, so the {outcome.policy.to_dict()['kind']} policy has other "
-            f"equilibria. Over all of them {cost}revenue {_between(ranges.revenue, 'z,.2f', '$')}, "
-            f"and the eligible express share {_between(ranges.eligible_share, 'z.1%')}."
-            + " Some of them miss a constraint."
-            * (design is not None and not design.always_feasible)
+        how = (
+            f"Over all of them {cost}revenue {_between(ranges.revenue, 'z,.2f', '$')}, and the "
+            f"eligible express share {_between(ranges.eligible_share, 'z.1%')}."
         )
+        if "runs from" not in how:
+            how = "They differ only in where and when eligible travellers ride."
+        if design is not None and not design.always_feasible:
+            how += " Some of them miss a constraint."
+        kind = outcome.policy.to_dict()["kind"]
+        notes.append(f"Some travellers tie, so the {kind} policy has other equilibria. {how}")
     return notes
 
 
@@ -141,7 +145,9 @@ def of_design(design: Design) -> str:
     columns = {"No toll": _no_toll(design), kind.title(): _design(design)}
     notes = [f"Found by {design.method}: {design.status}."]
     credit = outcome._terms.credit[outcome.scenario._arrays.eligible]
-    if kind == "credit" and credit.size and np.ptp(credit) == 0:
+    if design.method == SIMPLE:
+        notes.append(in_words(design.policy, outcome.scenario))
+    elif kind == "credit" and credit.size and np.ptp(credit) == 0:
         notes.append(f"Every eligible traveller gets a credit of ${credit[0]:,.2f}.")
     elif kind == "credit" and credit.size:
         notes.append(
@@ -166,6 +172,12 @@ def of_comparison(comparison: Comparison) -> str:
     )
     statuses = "\n".join(f"{name}: {design.status}." for name, design in designs.items())
     return page([figures, statuses], [*notes, comparison.verdict])
+
+
+def of_match(found: Any) -> str:
+    """What `cbcp match` prints."""
+    columns = {"Given": _totals(found.given), "Matched": _totals(found.outcome)}
+    return page([table(columns, found.given.scenario.name)], [found.verdict])
 
 
 def of_assumptions(assumptions: Assumptions) -> str:

@@ -55,7 +55,7 @@ class Constraints:
                 f"{self.place(cell)}: toll_floor {self.floor[cell]:g} is above toll_cap "
                 f"{self.cap[cell]:g}. Lower the floor or raise the cap."
             )
-        self.limits = self.table()
+        self.limits, self.min_revenue = self.table(), 0.0  # Only the simple search sets the second.
         self.on_flows = [name for name in self.active() if "toll" not in name]
 
     def place(self, cell: tuple[int, ...]) -> str:

@@ -11,7 +11,8 @@ from cbcp.design.result import Design
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import SolverError
-from cbcp.model.policy import CreditPolicy, DiscountPolicy, Policy
+from cbcp.model.policy import CreditPolicy, DiscountPolicy
+from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import Floats
 from cbcp.model.weights import Weights

@@ -9,11 +9,14 @@ import numpy as np
 from cbcp.design.constraints import Constraints
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.ties import Ranges
-from cbcp.model.policy import Policy
+from cbcp.model.proposal import Policy
 from cbcp.model.values import Floats
 from cbcp.model.weights import Weights
 
 PROVED = 1e-6  # A distance below this share of the attainable gain counts as optimal.
+SIMPLE = (
+    "a search of simple policies"  # Its distance is the price of simplicity, and has no target.
+)
 CLOSE = 0.02  # Above this share, the result says that the policy and the bound are far apart.
 
 
@@ -24,11 +27,11 @@ class Design:
     Attributes:
         outcome: The equilibrium that the result counts on, with its gap.
         weights: The weights of societal cost, in the order eligible, revenue, ineligible.
-        lower_bound: No policy of this kind that meets the constraints costs less. None for the
-            zeroth-order search, which proves nothing.
+        lower_bound: No policy of this kind that meets the constraints costs less. None where
+            nothing is proved, as for the zeroth-order search.
         no_toll: The equilibrium with no toll, for comparison.
         method: What found the policy: "enumeration", "annealing with branch and bound",
-            "local search" or "zeroth-order".
+            "local search", "zeroth-order" or "a search of simple policies".
         history: For the zeroth-order search, the societal cost of each iterate, the start first.
         margin: For a robust policy, the margin that was asked for. Otherwise None.
     """
@@ -93,7 +96,11 @@ class Design:
         text, share = f"${self.distance:,.2f} above the lower bound", self.distance_share
         if share is None:
             return text
-        warning = f", which misses the target of {CLOSE:.0%}" if share > CLOSE else ""
+        warning = (
+            f", which misses the target of {CLOSE:.0%}"
+            if share > CLOSE and self.method != SIMPLE
+            else ""
+        )
         return f"{text}: {100 * share:.3g}% of the attainable gain{warning}"
 
     @cached_property
@@ -107,7 +114,9 @@ class Design:
     @cached_property
     def always_feasible(self) -> bool:
         """Whether every equilibrium of the policy meets the constraints, and not only `outcome`."""
-        return not self._constraints.shortfall(self.outcome, at_worst=True).any()
+        floor = self._constraints.min_revenue
+        missed = self._constraints.shortfall(self.outcome, at_worst=True).any()
+        return not missed and (floor == 0 or self.ranges.revenue[0] >= floor * (1 - 1e-9))
 
     def to_dict(self) -> dict[str, Any]:
         """The figures that `cbcp optimize --json` prints."""

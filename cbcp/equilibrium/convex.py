@@ -188,7 +188,7 @@ def _programs(arrays: Arrays) -> dict[bytes, Program]:
 def program(arrays: Arrays, vot: Floats, terms: Terms, side: Floats) -> Program:
     """The program for these inputs, kept for the last few scenarios."""
     holders = np.unique(terms.tier[terms.credit > 0])
-    key = b"|".join(part.tobytes() for part in (vot, terms.pays_cash, holders, side))
+    key = b"|".join(part.tobytes() for part in (vot, terms.tier, terms.pays_cash, holders, side))
     built = _programs(arrays)
     if key not in built:
         if len(built) >= 4:
@@ -209,9 +209,9 @@ def settle(arrays: Arrays, vot: Floats, terms: Terms, flows: Floats, side_road: 
     if not side_road:
         uncongested = arrays.load[:, None] - arrays.gp_lanes * arrays.shape.threshold_veh
         useful = np.clip(uncongested, 0, arrays.even[:, None]) * (arrays.shape.delay_min > 0)
-        credit *= _fitting(useful, credit.sum(axis=0))
-        fill = _fitting(arrays.even[:, None], (carried * free).sum(axis=0))
-        cash = np.where(free, carried * fill, cash)
+        unpriced = (carried * free).sum(axis=0)
+        credit *= _fitting(np.maximum(useful - unpriced, 0), credit.sum(axis=0))
+        cash = np.where(free, carried * _fitting(arrays.even[:, None], unpriced), cash)
     room = np.where(terms.pays_cash[terms.tier][:, None, None] | free, carried - credit, 0.0)
     room = np.maximum(room, 0.0)
 

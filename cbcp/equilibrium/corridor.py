@@ -311,7 +311,7 @@ def _spend_credit(
 
 
 @kernel
-def corridor_flows(
+def equilibrium(
     road: Floats,
     first: Ints,
     last: Ints,

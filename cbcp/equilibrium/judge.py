@@ -84,6 +84,7 @@ def judge(
     tier: Ints,
     pays_cash: Bools,
     credit: Floats,
+    is_eligible: Bools,
     side: Floats,
     flow: Floats,
     side_flow: Floats,
@@ -129,10 +130,10 @@ def judge(
         accounts[REGRET, group] = max(time_cost + paid - best, 0.0)
         regret += accounts[REGRET, group]
         revenue += paid
-        if tier[group] == 0:
-            ineligible += time_cost + paid
-        else:
+        if is_eligible[group]:
             eligible += time_cost + paid
+        else:
+            ineligible += time_cost + paid
     for riders in flow.reshape(-1):
         on_trips -= riders != 0.0
     borne = ineligible + eligible

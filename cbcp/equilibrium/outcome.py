@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cbcp.equilibrium.ties import Equilibria, Ranges
-from cbcp.model.policy import Policy, Terms
+from cbcp.model.policy import Terms
+from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import Bools, Floats
 from cbcp.model.weights import as_weights
@@ -104,6 +105,11 @@ class Outcome:
         """Minutes that the mean trip takes."""
         trips = self.scenario._arrays.demand.sum() * self.scenario.periods
         return float(self._per_group(self._lanes[4], self._lanes[0]).sum() / (trips or 1.0))
+
+    @property
+    def subsidy(self) -> float:
+        """Dollars of toll that riders did not pay in cash: discounts, and credit that was spent."""
+        return max(float((self._lanes[2] * self._terms.price[0]).sum()) - self.revenue, 0.0)
 
     @property
     def side_flow(self) -> Floats:
@@ -202,7 +208,7 @@ class Outcome:
     def to_dict(self) -> dict[str, Any]:
         """The figures that `cbcp solve --json` prints."""
         names = "gap eligible_cost ineligible_cost revenue express_min gp_min solver approximate"
-        more = ("epsilon", "tied", "trip_min")
+        more = ("epsilon", "tied", "trip_min", "subsidy")
         figures = {name: getattr(self, name) for name in [*names.split(), *more]}
         figures["segment_flow"] = dict(
             zip(self.scenario.segment_names, self.segment_flow.tolist(), strict=True)

@@ -7,14 +7,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from cbcp.equilibrium.merged import merged
 from cbcp.equilibrium.network.outcome import PlannedOutcome
 from cbcp.equilibrium.outcome import Outcome
+from cbcp.equilibrium.purses import corridor_flows
 from cbcp.errors import FieldError, InputError, SolverError, choose_from
 from cbcp.model.arrays import Arrays
 from cbcp.model.latency import Latency
-from cbcp.model.policy import Policy, Terms
+from cbcp.model.policy import Terms
+from cbcp.model.proposal import Policy, Proposal
 from cbcp.model.scenario import Scenario
-from cbcp.model.values import Floats, frozen, number, position
+from cbcp.model.values import Bools, Floats, Ints, frozen, number, position
 
 log = logging.getLogger("cbcp")
 
@@ -36,7 +39,7 @@ def solve(
 
     Args:
         scenario: The road and its travellers.
-        policy: A `DiscountPolicy` or a `CreditPolicy`.
+        policy: A `DiscountPolicy`, a `CreditPolicy` or a `Proposal`.
         method: "auto" for the exact corridor solver, or on a network and under personal budgets
             the path-based one. "convex" for the paper's programs.
         gap: The largest gap to accept.
@@ -51,11 +54,26 @@ def solve(
         raise InputError(f"There is no method {method!r}. {choose_from(method, METHODS)}")
     if gap != 1e-6:
         number(gap, "solve", "gap", positive=True)
-    arrays, terms, side = _prepare(scenario, policy, side_road)
-    vot, epsilon = arrays.vot, None
-    if arrays.eligible_varies and terms.credit.any():
-        vot, epsilon = _steadied(arrays)
-        planned = arrays.network or terms.personal
+    split, owner, terms, side = _prepare(scenario, policy, side_road)
+    outcome = _equilibrium(split, policy, terms, side, method, gap, progress)
+    return outcome if owner is None else merged(outcome, scenario, owner)
+
+
+def _equilibrium(
+    scenario: Scenario,
+    policy: Policy,
+    terms: Terms,
+    side: Floats,
+    method: str,
+    gap: float,
+    progress: bool | None,
+) -> Outcome:
+    """Try each solver in turn until the judge accepts its flows."""
+    arrays = scenario._arrays
+    vot, epsilon, plain = arrays.vot, None, terms.tier is arrays.tier
+    if (arrays.eligible_varies or not plain) and terms.credit[arrays.varies].any():
+        vot, epsilon = _steadied(arrays, arrays.eligible | (terms.credit > 0))
+        planned = arrays.network or terms.personal or not plain
         if method == "auto" and (planned or arrays.piecewise) and not side.size:
             from cbcp.equilibrium.varying import solutions
 
@@ -100,12 +118,13 @@ def evaluate(
     With a `side_road`, `side_flow` gives its vehicles as [segment, period]. A network also needs
     the `general_flow`, in the shape of `express_flow`.
     """
-    arrays, terms, side = _prepare(scenario, policy, side_road)
+    _, owner, terms, side = _prepare(scenario, policy, side_road)
+    arrays = scenario._arrays
     flow: Any = _shaped(express_flow, (arrays.demand.size, *arrays.cells), "express_flow")
-    if terms.personal:
+    if terms.personal or owner is not None:
         raise InputError(
-            "evaluate: flows by lane cannot show that each person keeps within a budget. "
-            'Use cbcp.solve, or the budget "group".'
+            "evaluate: flows by group cannot show what each person pays under personal budgets, "
+            "carpools or partial enrolment. Use cbcp.solve."
         )
     if arrays.network:
         from cbcp.equilibrium.network.plans import from_flows
@@ -120,7 +139,9 @@ def evaluate(
 def judge_again(outcome: Outcome, policy: Policy, flow: Floats) -> Outcome:
     """Judge other express flows under another policy, on the same roads. Not public."""
     scenario, side, aside = outcome.scenario, outcome._side, outcome._side_flow
-    return _judged(scenario, policy, policy._terms(scenario._arrays), side, "given", flow, aside)
+    return _judged(
+        scenario, policy, _prepare(scenario, policy, None)[2], side, "given", flow, aside
+    )
 
 
 def _shaped(given: Any, shape: tuple[int, ...], name: str) -> Floats:
@@ -135,14 +156,18 @@ def _shaped(given: Any, shape: tuple[int, ...], name: str) -> Floats:
 
 def _prepare(
     scenario: Scenario, policy: Policy, side_road: SideRoad
-) -> tuple[Arrays, Terms, Floats]:
+) -> tuple[Scenario, Ints | None, Terms, Floats]:
+    """The scenario to solve, the group of each of its parts if split, the terms, the side roads."""
     if not isinstance(scenario, Scenario) or not isinstance(policy, Policy):
         raise InputError(
-            "Give a Scenario and then a DiscountPolicy or CreditPolicy. "
+            "Give a Scenario and then a DiscountPolicy, CreditPolicy or Proposal. "
             "cbcp.load_scenario and cbcp.load_policy read them from files."
         )
     arrays, side = scenario._arrays, _NONE
-    terms = policy._terms(arrays)
+    if isinstance(policy, Proposal):
+        scenario, owner, terms = policy._expand(scenario)
+    else:
+        owner, terms = None, policy._terms(arrays)
     if side_road is not None:
         if arrays.network or terms.personal:
             problem = "it needs a corridor and pooled budgets. Make it a segment of a network."
@@ -155,27 +180,26 @@ def _prepare(
                 raise FieldError("solve", "side_road", "Give a PiecewiseAffine or a BPR curve.")
             row = position(name, arrays.segment_index, "solve", "side_road", "segment")
             side[row] = curve._shape()
-    return arrays, terms, frozen(side)
+    return scenario, owner, terms, frozen(side)
 
 
 @cache
 def _kernels() -> tuple[Callable[..., Any], Callable[..., Any]]:
     """numba takes a second to import, so it waits for the first solve."""
-    from cbcp.equilibrium.corridor import corridor_flows
+    from cbcp.equilibrium.corridor import equilibrium
     from cbcp.equilibrium.judge import judge
 
-    return corridor_flows, judge
+    return equilibrium, judge
 
 
 def _flows(
     arrays: Arrays, vot: Floats, terms: Terms, side: Floats, method: str
 ) -> Iterator[tuple[str, Any, Floats]]:
     """A corridor's flows from each solver that applies, best first."""
-    if method == "auto" and not side.size and not (terms.pays_cash[-1] and terms.credit.any()):
-        trips = (arrays.road, arrays.first, arrays.last, arrays.demand, arrays.vot)
-        flow = np.zeros((arrays.demand.size, *arrays.cells))  # NumPy gets large blocks faster.
-        _kernels()[0](*trips, *terms[:4], arrays.by_vot, arrays.by_trip, flow)
-        yield "corridor", flow, _NONE
+    if method == "auto" and not side.size:
+        flow = corridor_flows(arrays, terms, _kernels()[0])
+        if flow is not None:
+            yield "corridor", flow, _NONE
     from cbcp.equilibrium.convex import program
 
     yield from program(arrays, vot, terms, side).solutions(terms)
@@ -209,7 +233,7 @@ def _verdict(
 
         return judge(arrays, vot, terms, flow)
     trips = (arrays.road, arrays.first, arrays.last, arrays.demand, vot)
-    return _kernels()[1](*trips, *terms[:4], side, frozen(flow), frozen(aside))  # type: ignore[no-any-return]
+    return _kernels()[1](*trips, *terms[:4], arrays.eligible, side, frozen(flow), frozen(aside))  # type: ignore[no-any-return]
 
 
 def _judged(
@@ -227,9 +251,9 @@ def _judged(
     return kind(*verdict, scenario, policy, terms, flow, side, aside, solver, epsilon)
 
 
-def _steadied(arrays: Arrays) -> tuple[Floats, float]:
+def _steadied(arrays: Arrays, eligible: Bools) -> tuple[Floats, float]:
     """The paper's approximation: eligible values of time held at mid-range, and its bound ε."""
-    eligible, vot = arrays.eligible, arrays.vot.copy()
+    vot = arrays.vot.copy()
     half_range = np.ptp(vot[eligible], axis=1) / 2
     vot[eligible] = (vot[eligible].min(axis=1) + half_range)[:, None]
     lanes = np.clip(arrays.express_lanes, 1, arrays.gp_lanes)

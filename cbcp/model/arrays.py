@@ -9,7 +9,7 @@ import numpy as np
 from cbcp.errors import FieldError, choose_from
 from cbcp.model import graph
 from cbcp.model.latency import Shape
-from cbcp.model.values import Amounts, Floats, Ints, frozen, position
+from cbcp.model.values import Amounts, Bools, Floats, Ints, frozen, position
 
 if TYPE_CHECKING:
     from cbcp.model.scenario import Scenario
@@ -19,7 +19,7 @@ class Arrays:
     """Building it checks that the scenario's names fit together."""
 
     def __init__(self, scenario: "Scenario") -> None:
-        segments, groups = scenario.segments, scenario.groups
+        self.scenario, segments, groups = scenario, scenario.segments, scenario.groups
         self.segment_index = _index("segment", [segment.name for segment in segments])
         self.group_index = _index("group", [group.name for group in groups])
         self.demand = frozen(np.array([group.demand_veh for group in groups]))
@@ -121,6 +121,12 @@ class Arrays:
         nodes, trips = np.arange(self.cells[0] + 1), np.column_stack([self.first, self.last + 1])
         ends = np.column_stack([nodes[:-1], nodes[1:]])
         return graph.build(list(self.segment_index), ends, trips, nodes >= 0)
+
+    @cached_property
+    def brackets(self) -> dict[str, Bools]:
+        """Which groups are in each bracket, in the order in which the brackets first appear."""
+        names = np.array([group.bracket or "" for group in self.scenario.groups])
+        return {str(name): names == name for name in dict.fromkeys(names) if name}
 
     def by_cell(self, value: Amounts, place: str, name: str, missing: float = 0.0) -> Floats:
         """Spread validated amounts over [segment, period]. Segments left out get `missing`."""

@@ -1,7 +1,7 @@
 """Tolls with a discount (DBCP) or with a credit (CBCP), and the one mechanism beneath both."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Terms(NamedTuple):
     """What any policy comes down to. The solvers and the judge know nothing else of it.
 
     Each group belongs to a tier, which has its own prices. It pays from its credit first, and
-    then in cash if its tier may. Tier 0 is the ineligible travellers, who pay the full toll.
+    then in cash if its tier may. Tier 0 pays the full toll in cash.
     """
 
     price: Floats  # [tier, segment, period], dollars
@@ -28,9 +28,10 @@ class Terms(NamedTuple):
     personal: bool = False  # Each traveller keeps within the credit, and not only the group.
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """Amounts as lists and dictionaries, for a file."""
     if isinstance(value, dict):
-        return {name: _plain(part) for name, part in value.items()}
+        return {name: plain(part) for name, part in value.items()}
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
@@ -58,7 +59,7 @@ class DiscountPolicy:
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of a policy file."""
-        return {"kind": "discount", "toll": _plain(self.toll), "discount": _plain(self.discount)}
+        return {"kind": "discount", "toll": plain(self.toll), "discount": plain(self.discount)}
 
     def _terms(self, arrays: Arrays) -> Terms:
         price = _prices(self.toll, arrays)
@@ -92,7 +93,7 @@ class CreditPolicy:
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of a policy file."""
-        contents = {"kind": "credit", "toll": _plain(self.toll), "credit": _plain(self.credit)}
+        contents = {"kind": "credit", "toll": plain(self.toll), "credit": plain(self.credit)}
         contents |= {"budget": self.budget} if self.budget != "group" else {}
         return contents | {"cash": True} if self.cash else contents
 
@@ -125,6 +126,3 @@ class CreditPolicy:
             problem = f"group {name!r} is not eligible. Give it 0, or mark it eligible."
             raise FieldError("Policy", "credit", problem)
         return credit
-
-
-Policy: TypeAlias = DiscountPolicy | CreditPolicy

@@ -80,6 +80,8 @@ class Group:
         object.__setattr__(self, "vot_per_min", vot)
         object.__setattr__(self, "demand_veh", number(self.demand_veh, place, "demand_veh"))
         object.__setattr__(self, "eligible", flag(self.eligible, place, "eligible"))
+        if self.bracket is not None:
+            object.__setattr__(self, "bracket", node(self.bracket, place, "bracket"))
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,10 @@ class Scenario:
         network = any(segment.from_node for segment in self.segments)
         check_size(self.name, len(self.groups), len(self.segments), periods, network)
         object.__setattr__(self, "_arrays", Arrays(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process rebuilds the arrays, so that they stay read-only."""
+        return Scenario, (self.segments, self.groups, self.periods, self.name, self.no_through)
 
     @property
     def is_network(self) -> bool:
@@ -180,6 +186,20 @@ class Scenario:
             for part, factor in enumerate(factors, start=1)
         ]
         return self if parts == 1 else replace(self, groups=groups)
+
+    def scaled(self, demand: float = 1.0, value_of_time: float = 1.0) -> "Scenario":
+        """Multiply every group's demand and value of time by these factors."""
+        number(demand, "scaled", "demand")
+        number(value_of_time, "scaled", "value_of_time", positive=True)
+        groups = [
+            replace(
+                g,
+                demand_veh=g.demand_veh * demand,
+                vot_per_min=np.multiply(g.vot_per_min, value_of_time).tolist(),
+            )
+            for g in self.groups
+        ]
+        return replace(self, groups=groups)
 
     def with_express_lanes(
         self, segments: Iterable[str], gp_lanes: int = 3, express_lanes: int = 1

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Amounts: TypeAlias = float | Sequence[Any] | Floats | Mapping[str, Any]
+Item = TypeVar("Item")
 
 LARGEST = 1e100  # Products of three such numbers still fit a float.
 TIE = 1e-12  # Numbers this close, relatively, are equal: 0.1 * 3 ties with 0.3.
@@ -102,7 +103,7 @@ def _within_one(amount: float, place: str, field: str, share: bool) -> float:
     return amount
 
 
-def position(name: str, index: Mapping[str, int], place: str, field: str, noun: str) -> int:
+def position(name: str, index: Mapping[str, Item], place: str, field: str, noun: str) -> Item:
     """Look a name up, and refuse one that the scenario lacks."""
     if name not in index:
         problem = f"the scenario has no {noun} {name!r}. {choose_from(name, index)}"

@@ -15,6 +15,7 @@ BLUE, RED, GREEN, PINK, AMBER, SKY, GREY = PALETTE = (
 )  # fmt: skip
 MEANINGS = {"credit": BLUE, "discount": RED, "ineligible": PINK, "eligible": GREEN}
 MEANINGS |= {"express": AMBER, "general": GREY, "side": SKY, "no toll": GREY, "tie": "#BBBBBB"}
+MEANINGS |= {"hybrid": "#6B4C9A"}
 _TEXT = {"labelFontSize": 11, "titleFontSize": 12, "titleFontWeight": "normal"}
 LOOK = {
     "view": {"continuousWidth": 520, "continuousHeight": 260, "stroke": None},
@@ -24,7 +25,7 @@ LOOK = {
 }
 
 
-def _colours(names: list[str]) -> list[str]:
+def colours(names: list[str]) -> list[str]:
     """A name keeps the colour of the word it starts with. Others get a colour with no meaning."""
     fixed = [
         next((c for word, c in MEANINGS.items() if name.startswith(word)), "") for name in names
@@ -70,7 +71,7 @@ def plot(
             names = list(dict.fromkeys(frame[column]))
             spec |= {"type": "nominal", "sort": names}
             if channel == "color":
-                spec["scale"] = {"domain": names, "range": _colours(names)}
+                spec["scale"] = {"domain": names, "range": colours(names)}
             if channel in ("x", "y"):
                 spec["axis"] = {"labelLimit": 200, "labelAngle": 0}
         elif channel in ("x", "y"):

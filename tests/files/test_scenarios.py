@@ -122,7 +122,10 @@ def test_segments_and_groups_left_out_get_nothing(san_mateo, tmp_path):
         ('{"kind": "discount", "toll": 1, "discount": 25}', "key discount.*write 0.25"),
         ('{"kind": "credit", "toll": {"Belmot": 1}, "credit": 1}', "key toll.*'Belmont'"),
         ('{"kind": "credit", "toll": 1, "toll": 2, "credit": 1}', "appears twice"),
-        ('{"kind": "credit", "toll": 1, "discount": 1}', "key discount: unknown"),
+        (
+            '{"kind": "credit", "toll": 1, "discount": 1}',
+            "key discount: a credit policy has no such",
+        ),
         ('{"kind": "credit", "toll": 1}', "key credit: missing"),
         ('{"kind": "voucher"}', "credit, discount"),
         ('{"kind": "credit", ', "Correct the JSON"),

@@ -1,11 +1,13 @@
 """The rendered pages, in a real browser with no network."""
 
+import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
 import nbformat
+import openpyxl
 import pytest
 
 import cbcp
@@ -77,3 +79,32 @@ def test_one_chapter_draws_and_a_users_text_stays_text(visit, command, tmp_path)
     assert page.locator("#injected").count() == 0 and name in page.inner_text("article")
     assert name in page.locator("div.chart").first.text_content()
     assert (tmp_path / "out" / "model.ipynb").exists()
+
+
+def test_the_memo_stands_alone_and_names_stay_text(visit, command, tmp_path):
+    name = '=1+1</svg><img id="injected" src=x> "a.b" \\ [c]'
+    road = instance("K")
+    groups = [
+        replace(g, origin=name, destination=name, bracket=f"{name} {g.name}") for g in road.groups
+    ]
+    road = cbcp.Scenario([replace(road.segments[0], name=name, length_mi=2)], groups, 300, name)
+    cbcp.save_scenario(road, book := tmp_path / "road.xlsx")
+    policies = {
+        "a": {"kind": "credit", "credit": 4500, "name": name},
+        "b": {"kind": "discount", "discount": 0.5},
+    }
+    words = ["report", book, "--output", tmp_path / "memo.html"]
+    for stem, keys in policies.items():
+        (tmp_path / f"{stem}.json").write_text(json.dumps(keys | {"toll": 20}))
+        words += ["--policy", tmp_path / f"{stem}.json"]
+    assert command(*words, "--tables", book)[0] == 2 and not (tmp_path / "memo.html").exists()
+    assert command(*words, "--tables", tmp_path / "tables.xlsx")[0] == 0
+    page = visit(tmp_path / "memo.html")
+    assert (
+        page.locator("#injected, script, link").count() == 0
+        and page.locator("figure svg").count() == 2
+    )
+    assert page.locator("tbody tr").nth(1).inner_text().split("\t")[:2] == [name, "6,000"]
+    assert "no change of mode or hour" in page.inner_text("body") and page.pdf().startswith(b"%PDF")
+    cell = openpyxl.load_workbook(tmp_path / "tables.xlsx")["totals"]["A3"]
+    assert (cell.value, cell.data_type) == (name, "s")

@@ -1,0 +1,1 @@
+"""Run a grid of scenarios, policies and weights into one table."""
