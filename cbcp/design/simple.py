@@ -1,6 +1,6 @@
 """The best policy with only a few numbers in it, in whole cents and whole percentages.
 
-Differential evolution finds the policy. Where simple policies are special cases of what the exact
+`forms` finds the policy. Where simple policies are special cases of what the exact
 method covers, that gives a bound, with the revenue floor priced in by a Lagrange multiplier.
 """
 
@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from cbcp.design.constraints import Constraints
+from cbcp.design.forms import Form, Search
 from cbcp.design.problem import Problem
 from cbcp.design.result import SIMPLE, Design
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InfeasibleError, SolverError, choose_from
-from cbcp.model.policy import CreditPolicy, DiscountPolicy
-from cbcp.model.proposal import Policy, Proposal
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import Floats, count, number, position
 from cbcp.model.weights import as_weights
@@ -26,7 +25,6 @@ CHOICES = {
     "tolls": ("one", "per-segment"),
     "subsidy": ("one", "per-bracket"),
 }
-POPULATION, GENERATIONS = 12, 60  # For each variable; and before `effort`
 
 
 def _most_flow(scenario: Scenario, mph: float) -> Floats:
@@ -122,8 +120,6 @@ def optimize_simple(
         A `Design`. On a corridor, credits for eligible travellers and a single discount have a
         `lower_bound`, which holds for all policies of that kind, simple or not.
     """
-    from scipy.optimize import differential_evolution
-
     place = "optimize_simple"
     for (name, valid), value in zip(CHOICES.items(), (kind, tolls, subsidy), strict=True):
         if value not in valid:
@@ -148,59 +144,9 @@ def optimize_simple(
     covered = set(levels) <= set(within) if kind == "credit" else kind == "discount" and not levels
     bound = _bound(problem, kind) if covered and not arrays.network else None
 
-    # Tolls a cent above what anyone would pay matter too: they leave the lane to credit holders.
-    useful = np.floor(100 * np.minimum(problem.useful_toll.max(axis=1) + 0.01, toll_cap) + 1e-9)
-    tolled = np.flatnonzero(arrays.has_express)
-    tops = list(useful[tolled]) if tolls == "per-segment" and tolled.size else [useful.max()]
-    helps, each = (
-        [name for name in ("discount", "credit") if kind in (name, "hybrid")],
-        len(levels) or 1,
-    )
-
-    def policy_at(point: Floats) -> Policy:
-        rates, shares = np.round(point[: len(tops)]) / 100, point[len(tops) :].reshape(-1, each)
-        toll: Any = float(rates[0])
-        if tolls == "per-segment":
-            toll = {
-                scenario.segment_names[at]: float(rate)
-                for at, rate in zip(tolled, rates, strict=False)
-            }
-        # A credit is searched as the root of a share of every toll, since small ones matter most.
-        ample = scenario.periods * rates.mean() * tolled.size
-        amounts = {
-            "discount": np.round(shares[0]) / 100,
-            "credit": np.round(np.ceil(100 * ample) * (shares[-1] / 100) ** 2) / 100,
-        }
-        if levels:
-            by_bracket: Any = {
-                f"{name}_by_bracket": dict(zip(levels, amounts[name].tolist(), strict=True))
-                for name in helps
-            }
-            return Proposal(toll, **by_bracket)
-        if kind == "hybrid":
-            return Proposal(toll, discount=amounts["discount"][0], credit=amounts["credit"][0])
-        return (CreditPolicy if kind == "credit" else DiscountPolicy)(toll, amounts[kind][0])
-
-    worst = abs(problem.no_toll.societal_cost(weights)) + 100 * float(problem.stakes.sum()) + 1
-
-    def score(point: Floats) -> float:
-        """Any policy that meets the limits beats any that misses them."""
-        outcome = solve(scenario, policy_at(point), progress=False)
-        missed = limits.shortfall(outcome).sum()
-        missed += max(min_revenue - outcome.revenue, 0) / (min_revenue or 1)
-        return worst * (1 + float(missed)) if missed else outcome.societal_cost(weights)
-
-    bounds = [(0, top + 0.49) for top in tops] + [(0, 100)] * (len(helps) * each)
-    rounds = max(round(GENERATIONS * number(effort, place, "effort", positive=True)), 1)
-    with problem.bar(rounds, f"simple {kind}") as bar:
-
-        def tick(intermediate_result: Any) -> None:
-            bar.update()
-
-        size, free = max(POPULATION, 60 // len(bounds)), np.zeros(len(bounds))
-        settings = {"maxiter": rounds, "popsize": size, "tol": 0, "polish": False, "x0": free}
-        found = differential_evolution(score, bounds, seed=seed, callback=tick, **settings)
-    if found.fun >= worst:
+    search = Search(problem, levels, number(effort, place, "effort", positive=True))
+    missed, policy = search.best(Form(kind, tolls == "per-segment", bool(levels)))
+    if missed:
         floors = {
             "min_revenue": min_revenue,
             "min_speed_mph": min_speed_mph,
@@ -211,4 +157,4 @@ def optimize_simple(
             f"{', '.join(filter(floors.get, floors))}. "
             "Relax one of them, allow a toll for each segment, or raise the effort."
         )
-    return problem.result(solve(scenario, policy_at(found.x)), bound, SIMPLE)
+    return problem.result(solve(scenario, policy), bound, SIMPLE)

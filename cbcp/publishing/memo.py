@@ -81,7 +81,10 @@ def _page(found: Appraisal) -> str:
     )
     for by in ("bracket", "origin"):
         page.chart(shown.gains(found, by))
-        page.table(shown.changes(getattr(found, f"by_{by}")()), shown.DIGITS)
+        table = shown.changes(getattr(found, f"by_{by}")())
+        for name, rows in table.groupby("Proposal", sort=False):
+            page.text(f"“{name}”, by {by}", "h4")
+            page.table(rows.drop(columns="Proposal"), shown.DIGITS)
     if len(policies) > 1 and not scenario.is_network:
         page.text("Does the ranking hold?", "h2")
         for measure in ("eligible_cost", "revenue"):

@@ -89,7 +89,7 @@ def gains(found: Appraisal, by: str) -> Any:
         parts = [
             f"the largest {word} is {usd(abs(row[x]), 2)} a trip ({row[who]})"
             if sign * row[x] >= 0.005
-            else f"no {by} has a {word}"
+            else f"there is no {word}"
             for word, row, sign in extremes
         ]
         title = f"By {by}, {' and '.join(parts)}"
