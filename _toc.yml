@@ -1,24 +1,19 @@
 format: jb-book
 root: book/index
 parts:
-  - caption: The model
+  - caption: Start here
     chapters:
+      - file: book/explorer
       - file: book/model/tour
+  - caption: The model and its solvers
+    chapters:
       - file: book/model/model
       - file: book/model/discounts
       - file: book/model/credits
       - file: book/model/equilibria
       - file: book/model/corridor-solver
-  - caption: The case study
-    chapters:
-      - file: book/study/san-mateo
-      - file: book/study/exact-method
-      - file: book/study/best-policies
-      - file: book/study/arterial
-      - file: book/study/your-corridor
-      - file: book/study/calibration
-      - file: book/study/proposals
-      - file: book/study/beyond
+      - file: book/model/exact-method
+      - file: book/model/arterial
   - caption: The theory
     chapters:
       - file: book/theory/existence
@@ -32,11 +27,23 @@ parts:
       - file: book/theory/side-road
       - file: book/theory/diamond
       - file: book/theory/personal-budgets
+  - caption: San Mateo
+    chapters:
+      - file: book/study/san-mateo
+      - file: book/study/best-policies
+      - file: book/study/proposals
+      - file: book/study/beyond
+  - caption: Your own road
+    chapters:
+      - file: book/study/your-corridor
+      - file: book/study/calibration
   - caption: Reference
     chapters:
+      - file: book/reference/notation
       - file: book/reference/commands
       - file: book/reference/files
       - file: book/reference/python
+      - file: book/reference/layers
       - file: book/reference/benchmarks
       - file: book/reference/paper-map
       - file: book/reference/errata

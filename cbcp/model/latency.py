@@ -1,7 +1,7 @@
 """Travel time on one lane as a function of the flow in that lane (the paper's ℓ)."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,9 @@ class Shape(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Curve:
+class Latency:
+    """The base of every curve. Its fields are numbers of 0 or more."""
+
     def __post_init__(self) -> None:
         for field in fields(self):
             positive = field.name == "capacity_veh"
@@ -37,13 +39,17 @@ class _Curve:
     def _shape(self) -> Shape:
         raise NotImplementedError
 
+    def _widened(self, factor: float) -> "Latency":
+        """The curve of a lane that holds `factor` times the traffic."""
+        raise NotImplementedError
+
     def minutes(self, lane_flow_veh: Any) -> Any:
         """Travel time in minutes at a flow, or an array of flows, in one lane."""
         return self._shape().minutes(np.asarray(lane_flow_veh, dtype=float))
 
 
 @dataclass(frozen=True)
-class PiecewiseAffine(_Curve):
+class PiecewiseAffine(Latency):
     """The paper's curve: flat at ℓ̄ up to the threshold κ, then rising at the slope β."""
 
     free_flow_min: float
@@ -54,13 +60,12 @@ class PiecewiseAffine(_Curve):
         return Shape(self.free_flow_min, self.slope_min_per_veh, self.threshold_veh, 1.0, 1.0)
 
     def _widened(self, factor: float) -> "PiecewiseAffine":
-        """The curve of a lane that holds `factor` times the traffic."""
         slope, threshold = self.slope_min_per_veh / factor, self.threshold_veh * factor
         return PiecewiseAffine(self.free_flow_min, slope, threshold)
 
 
 @dataclass(frozen=True)
-class BPR(_Curve):
+class BPR(Latency):
     """The Bureau of Public Roads curve: free flow × (1 + alpha × (flow / capacity)^power)."""
 
     free_flow_min: float
@@ -76,6 +81,3 @@ class BPR(_Curve):
 
     def _widened(self, factor: float) -> "BPR":
         return replace(self, capacity_veh=self.capacity_veh * factor)
-
-
-Latency: TypeAlias = PiecewiseAffine | BPR

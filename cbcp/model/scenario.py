@@ -13,7 +13,7 @@ import numpy as np
 
 from cbcp.errors import FieldError, InputError
 from cbcp.model.arrays import Arrays
-from cbcp.model.latency import BPR, Latency, PiecewiseAffine
+from cbcp.model.latency import Latency
 from cbcp.model.values import Floats, amounts, count, flag, label, node, number, position
 
 MOST_PERIODS = 10_000
@@ -40,7 +40,7 @@ class Segment:
     def __post_init__(self) -> None:
         place = f"Segment {self.name!r}"
         label(self.name, place, "segment")
-        if not isinstance(self.latency, PiecewiseAffine | BPR):
+        if not isinstance(self.latency, Latency):
             raise FieldError(place, "latency", "Give a PiecewiseAffine or a BPR curve.")
         for name, least in (("gp_lanes", 1), ("express_lanes", 0)):
             object.__setattr__(self, name, count(getattr(self, name), place, name, least))

@@ -42,6 +42,11 @@ def as_records(table: pd.DataFrame) -> list[dict[Any, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
+def bracket_labels(scenario: Scenario) -> list[str]:
+    """Each group's bracket or, if it has none, its eligibility."""
+    return [g.bracket or ("eligible" if g.eligible else "ineligible") for g in scenario.groups]
+
+
 def _per_trip(outcome: Outcome, labels: Sequence[str]) -> pd.DataFrame:
     """Vehicles, and the mean trip's cost, minutes and express share, for each label."""
     groups = outcome.by_group()
@@ -125,8 +130,7 @@ class Appraisal:
 
     def by_bracket(self) -> pd.DataFrame:
         """The mean trip and its change from the baseline, by bracket or else by eligibility."""
-        pairs = zip(self.baseline.scenario.groups, self._classes(), strict=True)
-        return self._changes("bracket", [group.bracket or kind for group, kind in pairs])
+        return self._changes("bracket", bracket_labels(self.baseline.scenario))
 
     def by_origin(self) -> pd.DataFrame:
         """The same by where trips start."""

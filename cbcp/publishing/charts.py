@@ -10,7 +10,7 @@ import pandas as pd
 from cbcp.model.scenario import Scenario
 
 # The Okabe–Ito palette, which stays distinct under colour blindness.
-BLUE, RED, GREEN, PINK, AMBER, SKY, GREY = PALETTE = (
+BLUE, RED, GREEN, PINK, AMBER, SKY, GREY = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777",
 )  # fmt: skip
 MEANINGS = {"credit": BLUE, "discount": RED, "ineligible": PINK, "eligible": GREEN}
@@ -30,9 +30,10 @@ def colours(names: list[str]) -> list[str]:
     fixed = [
         next((c for word, c in MEANINGS.items() if name.startswith(word)), "") for name in names
     ]
-    spare = ["#222222", *(c for c in (AMBER, SKY, GREEN, PINK, GREY) if c not in fixed)] * len(
-        names
-    )
+    spare = [
+        "#222222",
+        *(c for c in (AMBER, SKY, GREEN, PINK, GREY, "#6B4C9A") if c not in fixed),
+    ] * len(names)
     taken: list[str] = []
     for colour in fixed:
         taken.append(colour if colour and colour not in taken else spare.pop(0))
@@ -158,8 +159,11 @@ def latency(scenario: Scenario) -> Any:
             )
         even = load / (segment.gp_lanes + segment.express_lanes)
         dots.append({"Segment": segment.name, x: even, y: float(segment.latency.minutes(even))})
-    colour = alt.Color("Segment", sort=scenario.segment_names, scale=alt.Scale(range=PALETTE))
-    layers = plot(curves, x=x, y=y, color=colour) + plot(dots, mark="point", x=x, y=y, color=colour)
-    return titled(
-        layers, "Time on each segment against its flow; a dot marks the flow with no toll"
+    layers = plot(curves, x=x, y=y, color="Segment") + plot(
+        dots, mark="point", x=x, y=y, color="Segment"
     )
+    delays = [
+        dot[y] - float(s.latency.minutes(0)) for dot, s in zip(dots, scenario.segments, strict=True)
+    ]
+    worst = f"{scenario.segment_names[np.argmax(delays)]} has the most delay"
+    return titled(layers, f"With no toll (the dots), {worst}, at {max(delays):.1f} minutes")

@@ -48,7 +48,8 @@ def build_book(output: Path, given: Mapping[str, Any]) -> Path:
             folder.chmod(0o700)  # The copy of a read-only install must be writable.
 
         def run(path: Path) -> None:
-            nbformat.write(notebooks.execute(path, taken[path]), source / path.relative_to(ROOT))
+            notebook = notebooks.execute(path, taken[path])
+            nbformat.write(_as_page(notebook, path, taken[path]), source / path.relative_to(ROOT))
             log.info("Executed %s.", path.stem)
 
         with ThreadPoolExecutor(2) as pool:
@@ -72,7 +73,7 @@ def run_chapter(name: str, given: Mapping[str, Any], output: Path) -> list[Path]
             cell.source = re.sub(_LINK_TO_PAGE, r"\1", cell.source)
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(scratch)
-        nbformat.write(notebook, source / path.name)
+        nbformat.write(_as_page(notebook, path, parameters), source / path.name)
         _render(source, f"format: jb-book\nroot: {path.stem}\n", {"html_use_index": False})
         site = source / "_build" / "html"
         (site / ".buildinfo").rename(site / ".buildinfo-chapter")
@@ -80,6 +81,32 @@ def run_chapter(name: str, given: Mapping[str, Any], output: Path) -> list[Path]
             (site / "index.html").unlink()
         shutil.copytree(site, output, dirs_exist_ok=True)
     return [output / path.name, output / page]
+
+
+def _as_page(notebook: Any, path: Path, given: Mapping[str, Any]) -> Any:
+    """Take the parameters from the top of the page, and explain them at its foot."""
+    for cell in notebook.cells:
+        if {"parameters", "injected-parameters"} & set(cell.metadata.get("tags", ())):
+            cell.metadata.tags.append("remove-cell")
+    settings = notebooks.declared(path)
+    if given:
+        settings += "\n\n# This page was built with:"
+        settings += "".join(
+            f"\n{name} = {value!r}".replace("`", r"\x60") for name, value in given.items()
+        )
+    foot = f"""\
+````{{admonition}} Run this chapter yourself
+:class: tip
+
+These are its parameters. Change one with `cbcp run {path.stem} -p NAME VALUE`, or
+{{nb-download}}`download the notebook <{path.name}>`.
+
+```python
+{settings}
+```
+````"""
+    notebook.cells.append(nbformat.v4.new_markdown_cell(foot))
+    return notebook
 
 
 def _check(output: Path, page: str) -> None:

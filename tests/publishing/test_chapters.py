@@ -16,7 +16,7 @@ from pytest import approx
 import cbcp
 from cbcp.examples import random_corridor
 from cbcp.files.bundled import ROOT
-from cbcp.publishing import chapter, charts, notebooks
+from cbcp.publishing import chapter, charts, notebooks, site
 from cbcp.publishing.sphinx_charts import VEGA_LITE
 
 CHAPTERS = notebooks.chapters()
@@ -24,6 +24,8 @@ CHAPTERS = notebooks.chapters()
 OTHER = {"seed": 5, "instances": 3, "seeds": 1, "iterations": 10, "draws": 2, "searched_draws": 1}
 OTHER |= {"effort": 0.05, "toll": 1.1, "credit": 0.7, "discount": 0.8, "weights": [4, 1, 1]}
 OTHER |= {"toll_cap": 2, "guarantee": 0.1, "vot_noise": 0.1, "digits": 3}
+OTHER |= {"yearly_credit": 90, "enrolment": 0.6, "keep_revenue": 0.5, "settings": "", "data": ""}
+OTHER |= {"most_toll": 1, "most_credit": 300}
 
 
 def code_cells(name):
@@ -112,6 +114,32 @@ def test_parameters_are_read_by_the_type_of_their_default():
 def test_run_refuses_bad_parameters(command, tmp_path, words, message):
     status, _, err = command("run", *words.split(), "--output", tmp_path / "out")
     assert status == 2 and message in err and not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("p.yaml", "toll: 2\nguarantee: 0.5"), ("p.toml", "toll = 2\nguarantee = 0.5")],
+)
+def test_the_book_hands_each_chapter_its_parameters(command, tmp_path, monkeypatch, name, text):
+    handed = {}
+
+    def execute(path, parameters):
+        handed[path.stem] = parameters
+        return nbformat.read(path, 4)
+
+    monkeypatch.setattr(notebooks, "execute", execute)
+    monkeypatch.setattr(
+        site, "_render", lambda source, *_: (source / "_build/html").mkdir(parents=True)
+    )
+    (tmp_path / name).write_text(text)
+    words = ("book", "--parameters", tmp_path / name, "--output", tmp_path / "out", "-p")
+    assert command(*words, "toll", "3")[0] == 0
+    assert (handed["tour"], handed["index"], handed["lemmas"]) == (
+        {"toll": 3},
+        {"guarantee": 0.5},
+        {},
+    )
+    assert "Did you mean 'toll'" in command(*words, "tol", "3")[2]
 
 
 def test_no_command_overwrites_sources_or_other_files(command, tmp_path):

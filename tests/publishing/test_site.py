@@ -9,6 +9,7 @@ from urllib.parse import unquote, urlparse
 import nbformat
 import openpyxl
 import pytest
+from playwright.sync_api import TimeoutError, expect, sync_playwright
 
 import cbcp
 from cbcp.examples import instance
@@ -22,14 +23,19 @@ FAULTS = """() => [
 ].map(e => e.outerHTML.slice(0, 120))"""
 
 
+def leads_somewhere(link):
+    target, anchor = Path(unquote(link.path)), unquote(link.fragment)
+    return target.exists() and (
+        not anchor or f'id="{anchor}"' in target.read_text(encoding="utf-8")
+    )
+
+
 @pytest.fixture(scope="module")
 def visit():
     """Open a page, assert that all of it drew, and return it."""
     found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
     if not (program := next(found, None)):
         pytest.skip("No Chromium on the PATH. Install it to check the pages in a browser.")
-    from playwright.sync_api import TimeoutError, sync_playwright
-
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program)
         page, errors = browser.new_context(offline=True).new_page(), []
@@ -46,8 +52,8 @@ def visit():
             for link in map(
                 urlparse, page.eval_on_selector_all("a[href]", "all => all.map(a => a.href)")
             ):
-                if link.scheme == "file" and not Path(unquote(link.path)).exists():
-                    errors.append(link.path)
+                if link.scheme == "file" and not leads_somewhere(link):
+                    errors.append(link.geturl())
             assert not errors, path.name
             return page
 
@@ -61,7 +67,21 @@ def test_every_page_draws(visit, tmp_path, monkeypatch):
     site.build_book(tmp_path, {})
     pages = sorted((tmp_path / "book").rglob("*.html"))
     drawn = [visit(path).locator("div.chart").count() for path in pages]
-    assert len(pages) > len(notebooks.chapters()) and sum(drawn) > 25
+    assert len(pages) > len(notebooks.chapters()) and sum(drawn) > 45
+
+    page = visit(tmp_path / "book" / "explorer.html")
+    loaded = page.eval_on_selector_all(
+        "script[src], link[rel=stylesheet]", "all => all.map(e => e.src || e.href)"
+    )
+    assert (
+        sum(Path(unquote(urlparse(url).path)).stat().st_size for url in [page.url, *loaded]) < 3e6
+    )
+    figures = page.locator("div.chart .role-mark.mark-text text")
+    assert "$21,297" in figures.all_text_contents()  # A toll of $0.50 and half off
+    page.locator("input[name=discount]").fill("95")
+    expect(figures.filter(has_text="$13,299")).to_have_count(1)
+    page.locator("input[name=toll]").fill("0")
+    expect(figures.filter(has_text="23.6")).to_have_count(4)
 
 
 def test_one_chapter_draws_and_a_users_text_stays_text(visit, command, tmp_path):
