@@ -17,3 +17,8 @@ def usd(value: float, digits: int = 0) -> str:
 def gap(value: float) -> str:
     """An equilibrium gap. Below 1e-6 its digits are rounding error, so they are not shown."""
     return "below 1e-6" if value < 1e-6 else num(value, ".1e")
+
+
+def many(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 segment" or "7 segments"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -11,9 +11,9 @@ from myst_nb import glue
 from cbcp.publishing.charts import LOOK
 from cbcp.publishing.page import as_table
 from cbcp.publishing.sphinx_charts import VEGA_LITE
-from cbcp.wording import gap, num, usd
+from cbcp.wording import gap, many, num, usd
 
-__all__ = ["checked", "failed", "gap", "num", "say", "start", "table", "usd"]
+__all__ = ["checked", "failed", "gap", "many", "num", "say", "start", "table", "usd"]
 
 
 def start() -> None:

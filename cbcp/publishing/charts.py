@@ -67,12 +67,14 @@ def plot(
         if not isinstance(column, str) or channel in ("x2", "y2", "text", "detail", "order"):
             encoding[channel] = column
             continue
-        spec: dict[str, Any] = {"field": column, "type": "quantitative"}
+        spec: dict[str, Any] = {"field": column, "type": "quantitative", "title": column}
         if not pd.api.types.is_numeric_dtype(frame[column]):
             names = list(dict.fromkeys(frame[column]))
             spec |= {"type": "nominal", "sort": names}
-            if channel == "color":
-                spec["scale"] = {"domain": names, "range": colours(names)}
+            if channel in ("color", "shape", "strokeDash"):  # Equal domains share one legend.
+                spec["scale"] = {"domain": names} | (
+                    {"range": colours(names)} if channel == "color" else {}
+                )
             if channel in ("x", "y"):
                 spec["axis"] = {"labelLimit": 200, "labelAngle": 0}
         elif channel in ("x", "y"):
@@ -88,23 +90,31 @@ def plot(
 
 
 def corridor(scenario: Scenario) -> Any:
-    """The road from left to right, with each segment's lanes and demand."""
+    """The road from top to bottom, with each segment's lanes and demand."""
     lanes, labels = [], []
-    for at, (segment, load) in enumerate(
-        zip(scenario.segments, scenario.segment_demand_veh, strict=True)
-    ):
+    for segment, load in zip(scenario.segments, scenario.segment_demand_veh, strict=True):
         kinds = ["express"] * segment.express_lanes + ["general-purpose"] * segment.gp_lanes
-        facts = {"Segment": segment.name, "Vehicles a period": round(load)}
         for lane, kind in enumerate(kinds):
-            box = {"left": at + 0.02, "right": at + 0.98, "top": -lane, "bottom": -lane - 0.85}
-            lanes.append(facts | {"Lane": kind} | box)
-        labels.append({"left": at + 0.5, "top": 1.6, "text": segment.name})
-        labels.append({"left": at + 0.5, "top": 0.6, "text": f"{load:,.0f} veh"})
-    place = {"x": alt.X("left:Q", axis=None), "y": alt.Y("top:Q", axis=None), "size_px": (620, 120)}
-    road = plot(lanes, mark="rect", x2="right", y2="bottom", color="Lane", **place)
-    road = road.encode(tooltip=["Segment", "Lane", "Vehicles a period"])
-    names = plot(labels, mark="text", text="text", **place).encode(tooltip="text")
-    return titled(road + names, "Traffic runs left to right, and may change lanes between segments")
+            lanes.append(
+                {"Segment": segment.name, "Lane": kind, "left": lane, "right": lane + 0.88}
+            )
+        labels.append(
+            {
+                "Segment": segment.name,
+                "left": len(kinds),
+                "Demand": f"{load:,.0f} vehicles a period",
+            }
+        )
+    across = alt.X(
+        "left:Q", axis=None, scale=alt.Scale(domain=[0, 2 * max(row["left"] for row in labels)])
+    )
+    place = {"x": across, "y": "Segment", "size_px": (260, 28 * len(labels))}
+    road = plot(lanes, mark="bar", x2="right", color="Lane", **place).encode(
+        tooltip=["Segment", "Lane"]
+    )
+    names = plot(labels, mark="text", text="Demand", style={"align": "left"}, **place)
+    title = "Traffic runs from top to bottom, and may change lanes between segments"
+    return titled(road + names.encode(tooltip=["Segment", "Demand"]), title)
 
 
 def network(links: Any, places: dict[str, tuple[float, float]], value: str, **look: Any) -> Any:

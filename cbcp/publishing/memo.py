@@ -57,7 +57,7 @@ def _page(found: Appraisal) -> str:
         found.baseline.scenario,
         {name: each.policy for name, each in found.outcomes.items()},
     )
-    hours = f"{scenario.periods} peak hour{'s' * (scenario.periods > 1)}"
+    hours = many(scenario.periods, "peak hour")
     page = Page(
         f"Toll proposals for {scenario.name}",
         f"Dollars are totals over {hours}. Changes are against “{found.baseline_name}”.",
