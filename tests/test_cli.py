@@ -80,6 +80,8 @@ def test_an_approximate_outcome_says_so(command, tmp_path):
     [
         ("solve nowhere --policy p.json", "no such folder"),
         ("solve san-mateo --policy nowhere.json", "Check the path"),
+        ("solve san-mateo --policy a.json --policy b.json", "give --policy once"),
+        ("check san-mateo --weights 1,1,1 --min-time-saving 30", "no discount policy meets"),
         ("compare san-mateo --weights 1,5", "such as 1,5,1"),
         ("compare san-mateo --weights 1,nan,1", "revenue"),
         ("compare san-mateo --weights 1,1,1 --toll-floor 6", "raise the cap"),

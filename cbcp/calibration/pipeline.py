@@ -3,6 +3,7 @@
 import logging
 import os
 from dataclasses import asdict, dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -145,7 +146,7 @@ def _brackets(given: dict[str, Any]) -> pd.DataFrame:
     # "San Mateo County" will do for "San Mateo County, California", if no other place starts so.
     whole: dict[str, list[str]] = {}
     for name in dict.fromkeys([*income["place"], *missing]):
-        for form in {name, name.replace(";", ",").split(",")[0]}:
+        for form in dict.fromkeys([name.replace(";", ",").split(",")[0], name]):
             whole.setdefault(form, []).append(name)
     names, parts = Names(whole, "place in the incomes"), {}
     for stretch in given["segments"]:
@@ -263,6 +264,11 @@ def calibrate(
             "net "
             "change in traffic is seen there, so trips come out longer than they are."
         )
+    for before, after in pairwise(stretches):
+        if miles := round(abs(after.from_postmile - before.to_postmile), 3):
+            warnings.append(
+                f"The {miles:g} miles from {before.name} to {after.name} are in no segment."
+            )
     for warning in warnings:
         logging.getLogger("cbcp").warning("Warning: %s", warning)
     shown = (

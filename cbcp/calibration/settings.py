@@ -1,6 +1,7 @@
 """The settings file of `cbcp calibrate`."""
 
 import glob
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -55,6 +56,12 @@ class Stretch:
 
 def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def _digits(freeway: Any) -> Any:
+    """The 101 of "US-101"."""
+    found = re.findall(r"\d+", str(freeway))
+    return int(found[0]) if len(found) == 1 else freeway
 
 
 def _files(patterns: Any, folder: Path, field: str) -> list[Path]:
@@ -123,7 +130,7 @@ def read(path: Path, folder: Path) -> dict[str, Any]:
         ],
         "uncounted_ramp_veh": lambda given, field: number(given, "", field),
         "periods": lambda given, field: count(given, "", field, 1, MOST_PERIODS),
-        "freeway": lambda given, field: given and count(given, "", field, 1),
+        "freeway": lambda given, field: given and count(_digits(given), "", field, 1),
         "day_first": lambda given, field: given and flag(given, "", field),
         "name": lambda given, field: str(given or path.stem),
     }

@@ -11,6 +11,15 @@ from cbcp.files.table import as_number
 Add = Callable[..., Any]
 
 
+class Once(argparse.Action):
+    """An option that other commands repeat, and that here would silently keep only the last."""
+
+    def __call__(self, parser: Any, args: Any, value: Any, option: str | None = None) -> None:
+        if getattr(args, self.dest) is not None:
+            parser.error(f"give {option} once. To compare several, use `cbcp appraise`.")
+        setattr(args, self.dest, value)
+
+
 def command(commands: Any, name: str, purpose: str, act: Callable[[Any], str]) -> Add:
     """Add a command that `act` runs, and return the function that adds its options."""
     # Abbreviations would stop working as soon as a similar option was added.

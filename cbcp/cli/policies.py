@@ -5,7 +5,7 @@ from typing import Any
 
 import cbcp
 from cbcp.cli import summaries
-from cbcp.cli.options import add_weights, amount, given, on_scenario, printed
+from cbcp.cli.options import Once, add_weights, amount, given, on_scenario, printed
 from cbcp.design.optimize import CHOICES
 from cbcp.equilibrium.solve import METHODS
 from cbcp.files.output import check_free
@@ -30,7 +30,7 @@ SEARCH: dict[str, dict[str, Any]] = {
 def add_to(commands: Any) -> None:
     """Add these commands."""
     solve = on_scenario(commands, "solve", "find the equilibrium of a policy", _solve)
-    solve("--policy", required=True, metavar="FILE", help="in JSON or TOML")
+    solve("--policy", required=True, action=Once, metavar="FILE", help="in JSON or TOML")
     solve("--method", choices=METHODS, default="auto", help="convex is the paper's")
     solve("--gap", type=float, default=1e-6, help="the most to accept (default: 1e-6)")
     optimize = on_scenario(commands, "optimize", "find the best policy of one kind", _optimize)
@@ -64,7 +64,7 @@ def _solve(args: Any) -> str:
 
 def _optimize(args: Any) -> str:
     if args.save_policy:
-        check_free(args.save_policy, overwrite=False)
+        check_free(args.save_policy)
     design = cbcp.optimize(kind=args.kind, progress=True, **_problem(args))
     if args.save_policy:
         save_policy(design.policy, args.save_policy)

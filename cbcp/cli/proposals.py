@@ -1,11 +1,21 @@
 """`appraise`, `report`, `match`, `simple`, `sensitivity` and `sweep`."""
 
+import json
 from pathlib import Path
 from typing import Any
 
 import cbcp
 from cbcp.cli import summaries
-from cbcp.cli.options import add_weights, amount, command, given, on_scenario, printed, weights
+from cbcp.cli.options import (
+    Once,
+    add_weights,
+    amount,
+    command,
+    given,
+    on_scenario,
+    printed,
+    weights,
+)
 from cbcp.design.simple import CHOICES
 from cbcp.files.output import check_free
 from cbcp.files.policies import load_policies, save_policy
@@ -26,9 +36,10 @@ def add_to(commands: Any) -> None:
     appraise = on_scenario(
         commands, "appraise", "show who gains and loses under proposals", _appraise
     )
-    report = on_scenario(commands, "report", "write that as a memo", _report)
+    report = on_scenario(commands, "report", "write a memo that compares proposals", _report)
     report("--output", required=True, type=Path, metavar="FILE.html")
     report("--tables", type=Path, metavar="FILE.xlsx", help="also write the tables as a workbook")
+    report("--overwrite", action="store_true", help="replace another page, or earlier tables")
     rank = on_scenario(commands, "sensitivity", "find where the ranking of proposals flips", _rank)
     rank(
         "--by",
@@ -53,7 +64,7 @@ def add_to(commands: Any) -> None:
     match = on_scenario(
         commands, "match", "find the discount that matches a credit, or the reverse", _match
     )
-    match("--policy", required=True, metavar="FILE")
+    match("--policy", required=True, action=Once, metavar="FILE")
     match("--on", choices=("revenue", "access"), help="default: revenue")
     match("--credit-per", choices=PER_YEAR, help="of a credit that it finds (default: periods)")
     simple = on_scenario(
@@ -90,6 +101,7 @@ def add_to(commands: Any) -> None:
     )
     sweep("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
     sweep("--cluster", metavar="ADDRESS", help="a Dask scheduler to use instead")
+    sweep("--json", action="store_true", help="print the counts as one JSON object")
     sweep("--overwrite", action="store_true", help="start afresh")
 
 
@@ -122,7 +134,9 @@ def _appraise(args: Any) -> str:
 
 
 def _report(args: Any) -> str:
-    found = cbcp.report(output=args.output, tables=args.tables, **_proposals(args))
+    found = cbcp.report(
+        output=args.output, tables=args.tables, overwrite=args.overwrite, **_proposals(args)
+    )
     return printed(
         args,
         found,
@@ -147,7 +161,7 @@ def _match(args: Any) -> str:
 
 def _simple(args: Any) -> str:
     if args.save_policy:
-        check_free(args.save_policy, overwrite=False)
+        check_free(args.save_policy)
     options = given(
         args, "kind", "weights", "tolls", "subsidy", "brackets", *FLOORS, "seed", "effort"
     )
@@ -163,5 +177,7 @@ def _sweep(args: Any) -> str:
     )
     options = given(args, "output", "workers", "cluster", "overwrite")
     table = cbcp.sweep(**grid, **options, folder=args.grid.parent)
-    failed = table["error"].notna().sum()
+    failed = int(table["error"].notna().sum())
+    if args.json:
+        return json.dumps({"points": len(table), "failed": failed, "output": str(args.output)})
     return f"Wrote {len(table):,} points to {args.output}, of which {failed:,} failed."

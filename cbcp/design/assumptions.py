@@ -79,6 +79,7 @@ def check_assumptions(
         one_route = _one_route(scenario) or one_route
         priced_out = seats = None, "It is checked only on a corridor, without nodes."
     else:
+        optimize(scenario, "discount", weights, **constraints)  # Refuses limits that nothing meets.
         priced_out = _priced_out(scenario, limits)
         strict = bool(priced_out[0]) and weighted.revenue > weighted.eligible
         seats = _seats_someone(weighted, limits, strict, constraints)

@@ -74,7 +74,11 @@ def optimize(
     if flag(robust, "optimize", "robust") and (
         method != "exact" or (kind, credit) == ("credit", "uniform")
     ):
-        raise FieldError("optimize", "robust", "Use the exact method, and no uniform credit.")
+        raise FieldError(
+            "optimize",
+            "robust",
+            "it needs a corridor, the exact method, and no uniform credit. Leave it out.",
+        )
     if not 1e-8 <= number(margin, "optimize", "margin") <= 0.5:
         raise FieldError("optimize", "margin", f"{margin:g} cannot be used. Give 1e-8 to 0.5.")
     number(effort, "optimize", "effort", positive=True)

@@ -183,6 +183,15 @@ def _doubt_units(
         ("bpr_alpha", 10, "looks like a percentage. For 15%, write 0.15."),
     ):
         doubt("segments", column, above("segments", column, most), text)
+    texts = [row.cells["demand_veh"] for row in rows["groups"]]
+    if all(re.fullmatch(r"\d+|[1-9]\d?\.\d{3}", text) for text in texts):
+        text = "is read with a decimal point. If it means thousands, leave the point out."
+        doubt(
+            "groups",
+            "demand_veh",
+            ["." in text and not rows["groups"][0].decimal_comma for text in texts],
+            text,
+        )
     fast = [100 / 60 * v["free_flow_min"] < v.get("length_mi", 0) <= 100 for v in read["segments"]]
     doubt("segments", "free_flow_min", fast, "means over 100 mph. Give minutes, and miles.")
     if not scenario.is_network:

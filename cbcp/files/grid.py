@@ -161,17 +161,27 @@ def archive(path: Path) -> Iterator[zipfile.ZipFile]:
 
 
 def from_workbook(path: Path) -> dict[str, Grid]:
-    """Each sheet, by its title. A formula gives the value that was last saved for it."""
+    """Each sheet, by its title. A formula gives its last saved value or, with none, its text."""
     import openpyxl
 
-    with archive(path), path.open("rb") as file, warnings.catch_warnings():
+    def rows(sheet: Any) -> Any:
+        sheet.reset_dimensions()  # The size that a sheet declares can be wrong.
+        return sheet.iter_rows()
+
+    def text(saved: Any, typed: Any) -> str:
+        return _cell(typed.value if saved.value is None and saved.data_type == "n" else saved.value)
+
+    with archive(path), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # They concern styles, which are not read.
-        sheets = {}
-        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-            sheet.reset_dimensions()
-            place, rows = f"{path}, sheet {sheet.title}", sheet.iter_rows(values_only=True)
-            lines = ([_cell(value) for value in row] for row in rows)
-            sheets[sheet.title] = Grid(place, _kept(enumerate(lines, start=1), place))
+        sheets, data = {}, path.read_bytes()
+        books = (
+            openpyxl.load_workbook(io.BytesIO(data), True, data_only=saved)
+            for saved in (True, False)
+        )
+        for saved, typed in zip(*(book.worksheets for book in books), strict=True):
+            place = f"{path}, sheet {saved.title}"
+            lines = (list(map(text, *pair)) for pair in zip(rows(saved), rows(typed), strict=True))
+            sheets[saved.title] = Grid(place, _kept(enumerate(lines, start=1), place))
         return sheets
 
 

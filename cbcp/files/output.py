@@ -12,19 +12,24 @@ from typing import Any, TypeAlias
 from cbcp.errors import InputError
 from cbcp.files.grid import FORMULA
 
+OVERWRITE = "use --overwrite (in Python, overwrite=True)"
 Records: TypeAlias = Sequence[Mapping[str, Any]]
 
 
-def check_free(path: Path, overwrite: bool) -> None:
-    """Refuse to replace a file, or to write in a folder that is in use, unless asked to."""
+def check_free(path: Path, overwrite: bool | None = None) -> None:
+    """Refuse to replace a file, or to write in a folder that is in use, unless asked to.
+
+    `overwrite` is None where the user has no way to ask.
+    """
     if any(parent.is_file() for parent in path.resolve().parents):
         raise InputError(f"{path}: a file is in the way of its folder. Give another path.")
     if not overwrite and path.exists() and (not path.is_dir() or any(path.iterdir())):
-        raise InputError(f"{path}: it already exists. Give a new name, or ask to overwrite it.")
+        other = "" if overwrite is None else f", or {OVERWRITE}"
+        raise InputError(f"{path}: it already exists. Give a new name{other}.")
 
 
 @contextmanager
-def drafted(path: Path, overwrite: bool = False) -> Iterator[Path]:
+def drafted(path: Path, overwrite: bool | None = None) -> Iterator[Path]:
     """A scratch path, at which to make a file or a folder. It becomes `path` only on success."""
     check_free(path, overwrite)
     target = path.resolve()

@@ -97,13 +97,14 @@ def as_policy(place: object, contents: Mapping[str, Any], scenario: Scenario | N
 def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Policy:
     """Read a policy file. Given a scenario, also check the file's names and lists against it."""
     policy = as_policy(path, policy_keys(path, read_settings(Path(path))), scenario)
-    with keyed(path):
-        if (
-            scenario is not None
-            and (toll := as_proposal(policy)._expand(scenario)[2].price.max()) >= 25
-        ):
-            message = "Warning: %s, key toll: %g looks like cents. Give dollars."
-            logging.getLogger("cbcp").warning(message, path, toll)
+    if scenario is not None:
+        with keyed(path):
+            terms, log = as_proposal(policy)._expand(scenario)[2], logging.getLogger("cbcp")
+        if (toll := terms.price.max()) >= 25:
+            log.warning("Warning: %s, key toll: %g looks like cents. Give dollars.", path, toll)
+        if terms.credit.max() > 10 * terms.price[0].sum() > 0:
+            doubt = 'it is over ten times all the tolls. If it is yearly, add credit_per = "year".'
+            log.warning("Warning: %s, key credit: %s", path, doubt)
     return policy
 
 

@@ -81,6 +81,13 @@ def _in_workbook(path: Path, faults: Faults) -> dict[str, grid.Grid]:
         if table not in titles:
             remedy = f"Give one that name. It has: {', '.join(sheets)}."
             faults.found.append(f"{path}: there is no sheet named {table}. {remedy}")
+    for name, title in titles.items():
+        headings = {key(cell) for _, cells in sheets[title].lines[:30] for cell in cells}
+        if name != "help" and "vot" not in titles and headings >= set(map(key, COLUMNS["vot"][0])):
+            faults.found.append(
+                f"{sheets[title].place}: it has values of time by period. Name it vot, or remove "
+                "it."
+            )
     return {table: sheets[titles[table]] for table in ("scenario", *COLUMNS) if table in titles}
 
 

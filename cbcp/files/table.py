@@ -77,6 +77,10 @@ def as_number(text: str, field: str, comma: bool | None = None, *, share: bool =
     remedy = f"Write one such as {'1,5' if comma else '1.5'}."
     if re.match(r"\d{4}-\d\d-\d\d", text):
         remedy = "The spreadsheet has made it a date: format the cell as a number, and retype it."
+    elif text.startswith("="):
+        remedy = "It is a formula with no saved value: open the file in a spreadsheet, and save it."
+    elif re.fullmatch(r"\d+[.,]\d+", plain):
+        remedy = f"Other numbers here have a decimal {'comma' if comma else 'point'}: use one mark."
     raise FieldError(text, field, f"{text!r} is not a number. {remedy}")
 
 
@@ -215,6 +219,12 @@ def _check_header(
             f"columns {', '.join(required)}.{unused}"
         )
     faults.stop_if_any()
+    for name in absent.values() if typed else ():
+        words = {word for word in name.split("_") if len(word) > 4}
+        for other in header:
+            if other not in known and any(word in key(other) for word in words):
+                message = "Warning: %s, column %s: it is ignored. If it means %s, call it that."
+                logging.getLogger("cbcp").warning(message, place, other, name)
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> bool | None:

@@ -79,6 +79,9 @@ class Proposal:
             0, 0, False if self.cash is None else self.cash, self.budget
         )  # Checks those two.
         number(self.trips_per_year, "Policy", "trips_per_year", positive=True)
+        if self.trips_per_year != Proposal.trips_per_year and not PER_YEAR[self.credit_per]:
+            problem = 'it has no effect on a credit for the periods. Add credit_per = "year".'
+            raise FieldError("Policy", "trips_per_year", problem)
         _share(self.enrolment, "enrolment")
         if self.name is not None:
             label(self.name, "Policy", "name")

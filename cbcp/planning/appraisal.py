@@ -93,13 +93,19 @@ class Appraisal:
         return {self.baseline_name: self.baseline} | self.outcomes
 
     def totals(self) -> pd.DataFrame:
-        """Dollars over all the periods, the baseline first. Revenue's range is over ties."""
+        """Dollars over all the periods, the baseline first. The ranges are over ties."""
         rows = []
         for name, outcome in self._all.items():
             given, used = outcome.by_group()[["credit_given_usd", "credit_used_usd"]].sum()
-            low = high = np.nan if outcome.tied is None else outcome.revenue
+            share = outcome.express_share(eligible=True)
+            spans = (
+                [(outcome.revenue,) * 2, (share,) * 2]
+                if outcome.tied is False
+                else [(np.nan,) * 2] * 2
+            )
             if outcome.tied:
-                low, high = outcome.ranges().revenue
+                spans = [(ranges := outcome.ranges()).revenue, ranges.eligible_share]
+            (low, high), (fewest, most) = spans
             rows.append(
                 {
                     "proposal": name,
@@ -110,7 +116,9 @@ class Appraisal:
                     "unused_credit_usd": max(given - used, 0.0),
                     "eligible_cost_usd": outcome.eligible_cost,
                     "ineligible_cost_usd": outcome.ineligible_cost,
-                    "eligible_express_share": outcome.express_share(True),
+                    "eligible_express_share": share,
+                    "eligible_share_low": fewest,
+                    "eligible_share_high": most,
                     "gap": outcome.gap,
                 }
             )
@@ -161,9 +169,13 @@ class Appraisal:
             low, high = usd(row["revenue_low_usd"]), usd(row["revenue_high_usd"])
             texts += [f"Some drivers tie, so revenue could be {low} to {high}."] * (low != high)
             texts += [_effect(change) for change in changes if change["proposal"] == name]
+            low, high = (num(row[f"eligible_share_{end}"], ".0%") for end in ("low", "high"))
+            texts += [f"With ties, eligible use could be {low} to {high}."] * (low != high)
             slow = speeds[(speeds["proposal"] == name) & ~speeds["meets_45_mph"]]
             for _, segment, mph, _ in slow[:1].itertuples(index=False):
-                texts.append(f"The express lane falls to {mph:.1f} mph on {segment}.")
+                texts.append(
+                    f"On {segment} the express lane runs at {mph:.1f} mph, which is under 45."
+                )
             paragraphs.append(" ".join(texts))
         return paragraphs
 

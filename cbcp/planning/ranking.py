@@ -30,7 +30,7 @@ STEPS = 12
 _WORDS = {
     "demand": "demand at {} of today's",
     "value_of_time": "values of time at {} of today's",
-    "enrolment": "enrolment of {}",
+    "enrolment": "enrolment of {} in every proposal",
 }
 
 
@@ -40,12 +40,14 @@ class Sensitivity:
 
     Attributes:
         by: The measure that ranks the proposals.
+        weights: Those of societal cost.
         ranking: Today's, best first. Each entry lists the proposals that tie.
         table: The measure for each factor, level and proposal.
         flips: Where two proposals change places: factor, level, ahead_below and ahead_above.
     """
 
     by: str
+    weights: Weights
     ranking: list[list[str]]
     table: pd.DataFrame = field(repr=False)
     flips: pd.DataFrame = field(repr=False)
@@ -61,16 +63,17 @@ class Sensitivity:
         order = ", then ".join(
             " level with ".join(f"“{name}”" for name in tied) for tied in self.ranking
         )
-        texts = [f"By {self.by.replace('_', ' ')}, the order from the best is {order}."]
+        how = " at the weights {:g}, {:g}, {:g}".format(*self.weights) * (
+            self.by == "societal_cost"
+        )
+        texts = [f"By {self.by.replace('_', ' ')}{how}, the order from the best is {order}."]
         for factor, rows in self.table.groupby("factor", sort=False):
             words, flips = _WORDS[str(factor)], self.flips[self.flips["factor"] == factor]
             span = " to ".join(num(level, ".0%") for level in rows["level"].agg(["min", "max"]))
             texts += [f"No two change places with {words.format(span)}."] * flips.empty
-            for _, level, below, above in flips.itertuples(index=False):
-                texts.append(
-                    f"The order flips with {words.format(num(level, '.0%'))}: “{below}” leads "
-                    f"below that, and “{above}” above."
-                )
+            for _, level, below, above in flips.sort_values("level").itertuples(index=False):
+                where = words.format(num(level, ".0%"))
+                texts.append(f"“{above}” overtakes “{below}” on the way up past {where}.")
         return texts
 
     def to_dict(self) -> dict[str, Any]:
@@ -130,8 +133,10 @@ def sensitivity(
         ("value_of_time", value_of_time),
         ("enrolment", enrolment),
     ):
-        if np.shape(span) != (2,) or not span[0] < span[1]:
-            raise FieldError("sensitivity", factor, "Give a low and a high factor, such as 0.7,1.")
+        if np.shape(span) != (2,) or not span[0] < span[1] <= 20:
+            raise FieldError(
+                "sensitivity", factor, "Give a low and a high factor, such as 0.7,1 for 70 to 100%."
+            )
         levels = np.linspace(span[0], span[1], STEPS + 1).round(12).tolist()
         rows += [
             (factor, level, *pair) for level in levels for pair in measured(factor, level).items()
@@ -145,6 +150,7 @@ def sensitivity(
         ranking[-1].append(name)
     return Sensitivity(
         by,
+        weighted,
         [[name for name in policies if name in tied] for tied in ranking],
         pd.DataFrame(rows, columns=["factor", "level", "proposal", by]),
         pd.DataFrame(flips, columns=["factor", "level", "ahead_below", "ahead_above"]),

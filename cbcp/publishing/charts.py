@@ -105,9 +105,8 @@ def corridor(scenario: Scenario) -> Any:
                 "Demand": f"{load:,.0f} vehicles a period",
             }
         )
-    across = alt.X(
-        "left:Q", axis=None, scale=alt.Scale(domain=[0, 2 * max(row["left"] for row in labels)])
-    )
+    widest = max(segment.express_lanes + segment.gp_lanes for segment in scenario.segments)
+    across = alt.X("left:Q", axis=None, scale=alt.Scale(domain=[0, 2 * widest]))
     place = {"x": across, "y": "Segment", "size_px": (260, 28 * len(labels))}
     road = plot(lanes, mark="bar", x2="right", color="Lane", **place).encode(
         tooltip=["Segment", "Lane"]

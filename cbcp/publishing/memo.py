@@ -15,8 +15,9 @@ from cbcp.planning.ranking import sensitivity
 from cbcp.planning.terms import in_words
 from cbcp.publishing import proposals as shown
 from cbcp.publishing.page import Page
-from cbcp.wording import num, usd
+from cbcp.wording import many, num, usd
 
+TITLE = "Toll proposals for"
 LIMITS = (
     "Demand is fixed. Nobody makes more or fewer trips because of the toll.",
     "There is no change of mode or hour. Nobody moves to transit, forms a carpool or travels at "
@@ -36,8 +37,8 @@ def _assumptions(found: Appraisal) -> list[str]:
     low, high = (usd(60 * value) for value in (np.min(arrays.vot), np.max(arrays.vot)))
     return [
         f"{num(arrays.demand.sum(), ',.0f')} vehicles travel in each peak hour, on "
-        f"{len(scenario.segments)} "
-        f"segments, and {num(eligible, '.0%')} of them are eligible. They value an hour at {low} "
+        f"{many(len(scenario.segments), 'segment')}"
+        f", and {num(eligible, '.0%')} of them are eligible. They value an hour at {low} "
         f"to {high}.",
         *(
             f"“{name}”: {in_words(outcome.policy, scenario)}"
@@ -59,7 +60,7 @@ def _page(found: Appraisal) -> str:
     )
     hours = many(scenario.periods, "peak hour")
     page = Page(
-        f"Toll proposals for {scenario.name}",
+        f"{TITLE} {scenario.name}",
         f"Dollars are totals over {hours}. Changes are against “{found.baseline_name}”.",
     )
     page.text("The finding", "h2")
@@ -107,23 +108,26 @@ def report(
     *,
     baseline: Policy | None = None,
     tables: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
 ) -> Appraisal:
     """Appraise the proposals, and write the memo as .html and its `tables` as .xlsx.
 
-    It replaces an earlier memo or its tables, but never a workbook that holds anything else.
+    It replaces an earlier memo. Any other page, and earlier tables, need `overwrite`. It never
+    replaces a workbook that holds other sheets.
     """
     for path, endings in ((output, (".html", ".htm")), (tables, (".xlsx",))):
         if path is not None and Path(path).suffix.lower() not in endings:
             raise InputError(f"{path}: end this file's name with {endings[0]}.")
-    check_free(Path(output), overwrite=True)
+    start = Path(output).read_bytes()[:2000] if Path(output).is_file() else None
+    check_free(
+        Path(output), overwrite or start == b"" or f"<title>{TITLE}".encode() in (start or b"")
+    )
     found = appraise(scenario, proposals, baseline)
     sheets = {name: as_records(table) for name, table in found.tables().items() if len(table)}
-    if (
-        tables is not None
-        and Path(tables).exists()
-        and not from_workbook(Path(tables)).keys() <= found.tables().keys()
-    ):
-        raise InputError(f"{tables}: it holds other sheets than a memo's. Give a new name.")
+    if tables is not None and Path(tables).exists():
+        if not from_workbook(Path(tables)).keys() <= found.tables().keys():
+            raise InputError(f"{tables}: it holds other sheets than a memo's. Give a new name.")
+        check_free(Path(tables), overwrite)
     with drafted(Path(output), overwrite=True) as draft:
         draft.write_text(_page(found), encoding="utf-8")
         if tables is not None:

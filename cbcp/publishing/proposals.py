@@ -28,7 +28,6 @@ DIGITS = {"": ",.0f", "Change in cost ($ a trip)": "+.2f", "Change in time (min 
 DIGITS |= {
     "Express share": ".0%",
     "Change in share (points)": "+.0f",
-    "Eligible express share": ".0%",
 }
 
 
@@ -39,14 +38,21 @@ def totals(found: Appraisal) -> pd.DataFrame:
         ends = dict.fromkeys(num(end, ",.0f") for end in (low, high))
         return "not known" if np.isnan(low) else " to ".join(ends) if len(ends) > 1 else "no range"
 
+    def access(share: float, low: float, high: float) -> str:
+        mean, fewest, most = (num(value, ".0%") for value in (share, low, high))
+        return mean if fewest == most else f"{mean} ({fewest} to {most})"
+
     table, speeds = found.totals(), found.speeds().groupby("proposal")["express_mph"].min()
+    spread = table["eligible_share_low"], table["eligible_share_high"]
     columns = {
         "Proposal": table["proposal"],
         "Revenue ($)": table["revenue_usd"],
-        "Range over ties ($)": list(map(span, table["revenue_low_usd"], table["revenue_high_usd"])),
+        "Its range over ties ($)": list(
+            map(span, table["revenue_low_usd"], table["revenue_high_usd"])
+        ),
         "Subsidy ($)": table["subsidy_usd"],
         "Unused credit ($)": table["unused_credit_usd"],
-        "Eligible express share": table["eligible_express_share"],
+        "Eligible express share": list(map(access, table["eligible_express_share"], *spread)),
     }
     if len(speeds):
         slowest = table["proposal"].map(speeds)

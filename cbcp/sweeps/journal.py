@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cbcp.errors import InputError
-from cbcp.files.output import drafted
+from cbcp.files.output import OVERWRITE, drafted
 from cbcp.files.scenarios import records
 from cbcp.model.scenario import Scenario
 from cbcp.sweeps.points import Point
@@ -45,7 +45,7 @@ def resume(path: Path, inputs: str, overwrite: bool) -> Results:
         return {}
     whole = path.read_bytes()
     whole = whole[: whole.rfind(b"\n") + 1]  # A kill can leave half a line at the end.
-    remedy = "Restore the inputs, give another output, or ask to overwrite it."
+    remedy = f"Restore the inputs, give another output, or {OVERWRITE}."
     try:
         first, *lines = map(json.loads, whole.splitlines())
         if first["format"] != FORMAT:
@@ -59,9 +59,7 @@ def resume(path: Path, inputs: str, overwrite: bool) -> Results:
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError):
-        raise InputError(
-            f"{path}: it is damaged. Give another output, or ask to overwrite it."
-        ) from None
+        raise InputError(f"{path}: it is damaged. Give another output, or {OVERWRITE}.") from None
     os.truncate(path, len(whole))
     return done
 

@@ -6,7 +6,6 @@ import os
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -28,7 +27,6 @@ BATCH = 100  # Quick points go to a worker in batches, which take about a tenth 
 Task = tuple[Scenario, dict[int, Point]]
 
 
-@cache
 def _die_with(parent: int) -> None:
     """End this worker if the sweep is killed, since nobody could collect its results."""
 
@@ -37,12 +35,11 @@ def _die_with(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
-    if os.getppid() == parent:
+    if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _run(task: Task, parent: int = -1) -> Results:
-    _die_with(parent)
+def _run(task: Task) -> Results:
     return {at: compute(task[0], point) for at, point in task[1].items()}
 
 
@@ -93,8 +90,14 @@ def _finished(tasks: list[Task], workers: int, cluster: str | None) -> Iterator[
         from joblib import Parallel, delayed
 
         yield _run(tasks[0])  # Compile here, or every worker would.
-        pool = Parallel(workers, return_as="generator_unordered", batch_size=1)
-        yield from pool(delayed(_run)(task, os.getpid()) for task in tasks[1:])
+        pool = Parallel(
+            workers,
+            return_as="generator_unordered",
+            batch_size=1,
+            initializer=_die_with,
+            initargs=(os.getpid(),),
+        )
+        yield from pool(delayed(_run)(task) for task in tasks[1:])
 
 
 def _table(points: list[Point], done: Results) -> pd.DataFrame:

@@ -80,6 +80,15 @@ def test_a_workbook_as_someone_would_keep_it(tmp_path):
         cbcp.load_scenario(path)
 
 
+def test_nothing_in_a_workbook_is_passed_over_silently(tmp_path):
+    cbcp.save_scenario(EXAMPLE.with_noise(), path := tmp_path / "road.xlsx")
+    book = openpyxl.load_workbook(path)
+    book["segments"]["F2"], book["vot"].title = "=1+1", "VOT by period"
+    book.save(path)
+    with pytest.raises(cbcp.InputError, match=r"(?s)Name it vot.*express_lanes.*no saved value"):
+        cbcp.load_scenario(path)
+
+
 def test_from_data_frames():
     segments, groups = (
         pd.read_csv(DATA / f"example/{name}.csv") for name in ("segments", "groups")
@@ -129,6 +138,7 @@ def test_every_fault_is_listed_at_once(example):
     [
         ("groups.csv", "0.45", "27", "row 3, column vot_per_min: 27 looks like dollars an hour"),
         ("groups.csv", "2400.0", "48000", "for one hour, and not a day"),
+        ("segments.csv", "express_lanes", "HOT lanes", "If it means express_lanes"),
         ("segments.csv", "3.0", "180", "looks like seconds"),
         ("segments.csv", "3.0", "0.05", "over 100 mph"),
         ("segments.csv", "1000.0", "4000", "for one lane"),

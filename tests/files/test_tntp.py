@@ -99,7 +99,7 @@ def test_public_networks_reach_the_best_known_flows(public, name, per_mile, trip
     net, demand, best = (public / f"tntp/{name}_{part}.tntp" for part in ("net", "trips", "flow"))
     network, links = cbcp.read_tntp(net, demand, per_mile), cbcp.read_tntp_links(net)
     assert sum(group.demand_veh for group in network.groups) == approx(trips)
-    flow = cbcp.solve(network, FREE, gap=1e-10).segment_flow[:, 0]
+    flow = cbcp.solve(network, FREE, gap=1e-12).segment_flow[:, 0]
     rise = links["b"] * (flow / links["capacity"]) ** links["power"] / (links["power"] + 1)
     assert flow @ (links["free_flow_time"] * (1 + rise) + per_mile * links["length"]) == approx(
         objective, rel=1e-8

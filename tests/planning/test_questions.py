@@ -28,6 +28,7 @@ def test_who_gains_and_who_loses():
     assert list(changes.loc["credit", "eligible"]) == approx([1, 1.25, 1.25, 1, -0.75, -0.75, 0.5])
     assert changes.loc["credit", "ineligible"]["change_in_cost_per_trip_usd"] == approx(1.5)
     assert list(found.by_origin()["change_in_minutes_per_trip"]) == approx([9 / 32] * 2)
+    assert "eligible use could be 0% to 100%" in found.findings[2]
     assert list(found.speeds()["express_mph"]) == approx([30, 48, 48])
     assert list(found.speeds()["meets_45_mph"]) == [False, True, True]
     assert "do best under “credit”, and revenue is highest under “tie”" in found.findings[0]

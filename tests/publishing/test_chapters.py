@@ -91,7 +91,7 @@ def test_every_chapter_runs_with_other_parameters(tmp_path, name):
     assert set(re.findall(r"{glue:text}`(\w+)`", " ".join(cell.source for cell in cells))) <= set(
         glued
     )
-    assert not re.search(r"\b(nan|inf)\b", str(glued))
+    assert not re.search(r"\b(nan|inf|\d{9,})\b", str(glued))
 
 
 def test_parameters_are_read_by_the_type_of_their_default():

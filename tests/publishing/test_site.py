@@ -118,6 +118,8 @@ def test_the_memo_stands_alone_and_names_stay_text(visit, command, tmp_path):
         (tmp_path / f"{stem}.json").write_text(json.dumps(keys | {"toll": 20}))
         words += ["--policy", tmp_path / f"{stem}.json"]
     assert command(*words, "--tables", book)[0] == 2 and not (tmp_path / "memo.html").exists()
+    (tmp_path / "memo.html").write_text("mine")
+    assert command(*words)[0] == 2 and command(*words, "--overwrite")[0] == 0
     assert command(*words, "--tables", tmp_path / "tables.xlsx")[0] == 0
     page = visit(tmp_path / "memo.html")
     assert (

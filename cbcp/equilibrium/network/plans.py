@@ -60,8 +60,9 @@ def personal_stages(arrays: Arrays, terms: Terms) -> dict[int, list[tuple[int, i
         found[group] = trips[trip]
         cells = sum(tolled[terms.tier[group], links].sum() for *_, links in trips[trip])
         if cells > MOST_TOLLED_CELLS:
+            who = arrays.scenario.groups[group]
             raise InputError(
-                f"Group {list(arrays.group_index)[group]!r}: its trip can use {cells} tolled cells "
+                f"The trip from {who.origin!r} to {who.destination!r} can use {cells} tolled cells "
                 f"(segments × periods), and personal budgets allow {MOST_TOLLED_CELLS}. Use fewer "
                 'periods, toll fewer segments, or use "budget": "group".'
             )

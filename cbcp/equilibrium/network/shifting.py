@@ -131,6 +131,45 @@ def _exchange(
 
 
 @kernel
+def _carry_on(
+    pool: Pool, lanes: Floats, vot: Floats, period: Ints, group: Ints, drift: Floats
+) -> None:
+    """Go on in the direction of `drift`, for as long as that helps.
+
+    Choosers who nearly tie swap seats a little in each pass, since each move slows the lane that
+    it joins. Together their moves hardly change the traffic, so they can be taken much further.
+    """
+    starts, ends, cells, shares, cash, vehicles = pool
+    change, slope, most = np.zeros(len(lanes)), 0.0, 1e9
+    for at in range(group.size):
+        for plan in range(starts[at], starts[at + 1]):
+            if drift[plan] == 0.0:
+                continue
+            if drift[plan] < 0.0:
+                most = min(most, -vehicles[plan] / drift[plan])
+            value = vot[group[at], period[cells[ends[starts[at]]]]]  # Turns dollars into minutes.
+            slope += drift[plan] * cash[plan] / value
+            for entry in range(ends[plan], ends[plan + 1]):
+                cell, amount = cells[entry], drift[plan] * shares[entry]
+                change[cell] += amount
+                slope += (
+                    amount * lanes[cell, MINUTES] * (vot[group[at], period[cell]] / value - 1.0)
+                )
+    moved = np.flatnonzero(change)
+    for at, cell in enumerate(moved):
+        change[at] = change[cell]
+    step = _exchange(lanes, moved, change, np.ones(moved.size), slope, 0.0, most)
+    for at in range(group.size):
+        before = after = 0.0
+        for plan in range(starts[at], starts[at + 1]):
+            before += vehicles[plan]
+            vehicles[plan] = max(vehicles[plan] + step * drift[plan], 0.0)
+            after += vehicles[plan]
+        for plan in range(starts[at], starts[at + 1]):  # A long step magnifies rounding.
+            vehicles[plan] *= before / after
+
+
+@kernel
 def balance(
     pool: Pool, lanes: Floats, vot: Floats, period: Ints, group: Ints, enough: float, budget: float
 ) -> float:
@@ -146,6 +185,7 @@ def balance(
     )
     everyone = np.flatnonzero(pool.starts[1:] - pool.starts[:-1] > 1)
     active, count, work, passes = everyone.copy(), 0, 0.0, 0
+    earlier = pool.vehicles
     while work < budget:
         whole = passes % 10 == 0 or count == 0
         visit, total, count = everyone if whole else active[:count], 0.0, 0
@@ -187,5 +227,9 @@ def balance(
                 work += 10 * size
         if whole and total <= enough:
             break
+        if passes % 20 == 14:
+            earlier = pool.vehicles.copy()
+        elif passes % 20 == 19:
+            _carry_on(pool, lanes, vot, period, group, pool.vehicles - earlier)
         passes, work = passes + 1, work + 10
     return work

@@ -136,6 +136,14 @@ def test_ties_and_free_lanes_are_shared_in_proportion(method):
         assert flows.ravel() == approx([total / 4, 3 * total / 4], abs=1e-5)
 
 
+@pytest.mark.parametrize("apart", [1e-3, 1e-4, 1e-5, 1e-6, -1e-5])
+def test_a_near_tie_is_resolved(apart, san_mateo):
+    for road, toll, tie in ((instance("A"), 3, 0.5), (san_mateo, 0.5, 1 - 0.15 / 1.86)):
+        policy = DiscountPolicy(toll, tie + apart)
+        found = cbcp.solve(as_network(road), policy, gap=1e-10)
+        assert found.revenue == approx(cbcp.solve(road, policy).revenue, rel=1e-3)
+
+
 def test_the_order_of_rows_changes_nothing():
     random = np.random.default_rng(5)
     for _ in range(20):
@@ -159,8 +167,11 @@ def test_the_judge_agrees_with_a_linear_program_over_every_plan(seed):
         time = (plans * minutes * group.vot_per_min).sum(axis=(1, 2, 3))
         toll = (plans[:, 1] * policy.toll).sum(axis=(1, 2))
         bounds = [(0, 1)] * len(plans) + [(0, None if policy.cash or not group.eligible else 0)]
+        tight = {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
         whole = [[*np.ones(len(plans)), 0]], [1]
-        best = linprog([*time, 1], [[*toll, -1]], [policy.credit[at]], *whole, bounds).fun
+        best = linprog(
+            [*time, 1], [[*toll, -1]], [policy.credit[at]], *whole, bounds, options=tight
+        ).fun
         regret = groups["cost_usd"].iloc[at] - best * group.demand_veh
         assert groups["regret_usd"].iloc[at] == approx(regret, abs=1e-6)
 

@@ -112,7 +112,9 @@ def test_the_limit_on_tolled_cells():
     toll = np.random.default_rng(0).uniform(1, 3, (1, 40))
     outcome = cbcp.solve(instance("A", 40), CreditPolicy(toll, 12, budget="person"))
     assert outcome.by_group()["credit_used_usd"].iloc[0] == approx(12, abs=0.5)
-    with pytest.raises(cbcp.InputError, match=r"'eligible 1'.* 41 tolled cells .* allow 40"):
+    with pytest.raises(
+        cbcp.InputError, match=r"from 'road' to 'road' can use 41 tolled cells .* allow 40"
+    ):
         cbcp.solve(instance("A", 41), CreditPolicy(1, 12, budget="person"))
 
 
