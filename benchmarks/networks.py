@@ -114,6 +114,9 @@ def credits(folder):
         ("San Mateo, personal", road, random.uniform(0.1, 1.5, (7, 5)), credit, "person")
         for credit in (1, 3, 6, 12)
     ]
+    # Low tolls with a credit near half their sum are the hardest knapsacks.
+    hard = np.random.default_rng(7).uniform(0.21, 0.39, (7, 5))
+    cases.append(("San Mateo, personal, low tolls", road, hard, 5.25, "person"))
     if folder.is_dir():
         net = folder / "Anaheim_net.tntp"
         city = cbcp.read_tntp(net, folder / "Anaheim_trips.tntp", periods=5)

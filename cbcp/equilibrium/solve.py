@@ -73,7 +73,7 @@ def _equilibrium(
     vot, epsilon, plain = arrays.vot, None, terms.tier is arrays.tier
     if (arrays.eligible_varies or not plain) and terms.credit[arrays.varies].any():
         vot, epsilon = _steadied(arrays, arrays.eligible | (terms.credit > 0))
-        planned = arrays.network or terms.personal or not plain
+        planned = arrays.network or terms.personal or (terms.price != terms.price[0]).any()
         if method == "auto" and (planned or arrays.piecewise) and not side.size:
             from cbcp.equilibrium.varying import solutions
 
@@ -215,14 +215,17 @@ def _plans(
         from cbcp.equilibrium.network.paths import solutions
 
         for plans in solutions(arrays, vot, terms, gap, progress):
-            yield "paths", settle(arrays, terms, plans), _NONE
+            settled = settle(arrays, terms, plans)
+            by_group = not (arrays.network or terms.personal)  # Then ties can be found too.
+            yield "paths", settled.dense(arrays, express=True) if by_group else settled, _NONE
     elif terms.personal:
         raise InputError('The convex programs know only pooled budgets. Use the method "auto".')
-    else:
+    if arrays.network and not terms.personal:
         from cbcp.equilibrium.network import convex
 
-        for solver, plans in convex.solutions(arrays, vot, terms):
-            yield solver, settle(arrays, terms, plans), _NONE
+        if method == "convex" or convex.variables(arrays) <= convex.QUICK:
+            for solver, plans in convex.solutions(arrays, vot, terms):
+                yield solver, settle(arrays, terms, plans), _NONE
 
 
 def _verdict(

@@ -50,8 +50,8 @@ class Equilibria:
 
         self.outcome = outcome
         arrays, terms, flow = outcome.scenario._arrays, outcome._terms, outcome.express_flow
-        # Flows from an interior-point solver show their ties less sharply than exact ones.
-        blur = 1e-5 if outcome.solver.startswith(("ECOS", "Clarabel")) else 1e-9
+        # Flows from an iterative solver show their ties less sharply than exact ones.
+        blur = 1e-5 if outcome.solver.startswith(("ECOS", "Clarabel", "paths")) else 1e-9
         saving = outcome.saving_min
         level = np.abs(saving) <= 1e-3 * blur * outcome.gp_time_min
         saving[level] = 0.0

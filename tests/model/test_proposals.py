@@ -148,6 +148,13 @@ def test_random_proposals_pass_the_judge_and_agree_with_the_convex_program():
     assert solvers.count("corridor") > 100
 
 
+@pytest.mark.parametrize("discount", [None, 0.5])
+def test_varying_values_keep_their_exact_answer_and_their_ranges(discount):
+    proposal = Proposal(20, credit=20 * (1 - (discount or 0)), discount=discount)
+    outcome = cbcp.solve(instance("E", 2), proposal)
+    assert outcome.express_flow[:2, 0] == approx(np.eye(2), abs=1e-4) and outcome.tied is False
+
+
 def test_a_tie_among_the_parts_has_its_range():
     outcome = cbcp.solve(instance("A"), Proposal(3, discount=0.5, enrolment=0.5))
     assert outcome.tied and outcome.ranges().revenue == approx((3, 15 / 4))

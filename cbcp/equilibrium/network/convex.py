@@ -16,13 +16,19 @@ from cbcp.model.policy import Terms
 from cbcp.model.values import Floats
 
 MOST_VARIABLES = 500_000
+QUICK = 100_000  # Up to this many, the program is the second try when the paths fall short.
 TRACE = 1e-7  # An interior-point solver leaves up to this share of a group on every route.
+
+
+def variables(arrays: Arrays) -> int:
+    """The most that the program could have."""
+    return int(2 * arrays.demand.size * np.prod(arrays.cells))
 
 
 def solutions(arrays: Arrays, vot: Floats, terms: Terms) -> Iterator[tuple[str, Plans]]:
     """Each solver's name and plans in turn, until the caller stops."""
     graph, (segments, periods), demand = arrays.graph, arrays.cells, arrays.demand
-    if 2 * demand.size * segments * periods > MOST_VARIABLES:
+    if variables(arrays) > MOST_VARIABLES:
         raise InputError(
             f"The convex program would have over {MOST_VARIABLES:,} variables on this network. "
             'Use the method "auto".'

@@ -213,7 +213,8 @@ def judge(
 
     paid = (charged - used) * cash
     borne, regret = time_cost + paid, np.maximum(time_cost + paid - least * arrays.demand, 0)
-    gap = regret.sum() / borne.sum() if borne.sum() > 0 else 0.0
+    # Where every trip is instant, all the cost is rounding. So count a trip as 1e-6 minutes.
+    gap = regret.sum() / (max(borne.sum(), 1e-6 * arrays.demand @ vot.sum(axis=1)) or 1.0)
     general, express = minutes.transpose(1, 2, 0)
     lanes = np.array([express, general, load[:, 1].T, general + np.inf, general])
     totals = borne[~arrays.eligible].sum(), borne[arrays.eligible].sum(), paid.sum()

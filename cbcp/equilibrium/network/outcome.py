@@ -8,7 +8,7 @@ import numpy as np
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.ties import Equilibria
 from cbcp.errors import InputError
-from cbcp.model.values import Bools, Floats, frozen
+from cbcp.model.values import Bools, Floats
 
 MOST_LISTED = 1_000_000  # With more flows than this, JSON leaves out those that are all 0.
 
@@ -20,22 +20,15 @@ class PlannedOutcome(Outcome):
     def _sparse(self) -> Any:
         return self._flow.by_group(len(self.scenario.groups))
 
-    def _dense(self, lane: int) -> Floats:
-        entries, (segments, periods) = self._sparse.tocoo(), self.scenario._arrays.cells
-        period, kind, segment = np.unravel_index(entries.col, (periods, 2, segments))
-        flow, here = np.zeros((entries.shape[0], segments, periods)), kind == lane
-        flow[entries.row[here], segment[here], period[here]] = entries.data[here]
-        return frozen(flow)  # type: ignore[no-any-return]
-
     @cached_property
     def express_flow(self) -> Floats:
         """Vehicles in the express lane, as [group, segment, period]."""
-        return self._dense(1)
+        return self._flow.dense(self.scenario._arrays, express=True)  # type: ignore[no-any-return]
 
     @cached_property
     def general_flow(self) -> Floats:
         """Vehicles in the general lanes, as [group, segment, period]."""
-        return self._dense(0)
+        return self._flow.dense(self.scenario._arrays, express=False)  # type: ignore[no-any-return]
 
     def _traffic(self, chosen: Bools) -> Floats:
         total = chosen.astype(float) @ self._sparse

@@ -5,6 +5,7 @@ vehicles between plans. Every plan is within its budget, so the flows always are
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +22,7 @@ from cbcp.model.values import Floats, Ints
 
 ROUNDS = 3000
 QUIET_SECONDS = 2  # A solve that ends sooner shows no progress.
-PATIENCE = 150  # Rounds without a fall of a tenth in the gap, after which the solver gives up
+PATIENCE = (150, 1e9)  # Give up after this many rounds with no real fall, and this much work.
 POLISH = (1e-4, 1e6)  # While it has done less work than this, aim this far below the gap asked for.
 
 
@@ -97,7 +98,9 @@ class Search:
     def _state(self) -> tuple[shifting.Pool, Floats, Floats, Ints, Ints]:
         return self.pool, self.lanes, self.vot, self.period, self.choosers.group
 
-    def _personal_plan(self, at: int, minutes: Floats) -> tuple[float, float, Ints]:
+    def _personal_plan(
+        self, at: int, minutes: Floats, known: dict[Any, int]
+    ) -> tuple[float, float, Ints]:
         """One person's least cost, its cash part, and the lane cells of that plan."""
         from cbcp.equilibrium.network.knapsack import best_cells
 
@@ -110,8 +113,14 @@ class Search:
             choosers.credit[0],
             choosers.most_worth[0] == 1,
         )
-        time = minutes * self.vot[choosers.group[0], :, None]
-        bought = best_cells(self.graphs[0], stages, bits, time, price, credit, cash)
+        group, graph = choosers.group[0], self.graphs[0]
+        # Without cash, only the ratios of a value of time matter, so like groups share an answer.
+        value = self.vot[group] / (1.0 if cash else self.vot[group, 0])
+        key = graph.origin[group], graph.destination[group], choosers.tier[0], credit, *value
+        if key not in known:
+            time = minutes * value[:, None]
+            known[key] = best_cells(graph, stages, bits, time, price, credit, cash)
+        bought = known[key]
         if bought < 0:
             raise InputError(TOO_MANY_PLANS)
         # The plan is the quickest routes, with every other tolled lane shut.
@@ -134,8 +143,9 @@ class Search:
         least, cash, spans, cells, shares = best_plans(
             *self.graphs, self.choosers, self.vot, minutes, self.price, pooled, cheapest
         )
+        known: dict[Any, int] = {}
         for at in self.personal:
-            least[at], cash[at], plan = self._personal_plan(at, minutes)
+            least[at], cash[at], plan = self._personal_plan(at, minutes, known)
             if least[at] < cheapest[at] * NEARLY:
                 spans[at] = cells.size, cells.size + plan.size
                 cells, shares = np.append(cells, plan), np.append(shares, np.ones(plan.size))
@@ -178,6 +188,6 @@ def solutions(
             if now <= 2 * target:  # Balancing nearly always halves the gap, so ask the judge.
                 yield search.plans()
                 aim /= 4
-            if stalled > PATIENCE or now <= 1e-16:
+            if (stalled > PATIENCE[0] and work > PATIENCE[1]) or now <= 1e-16:
                 break
     yield search.plans()

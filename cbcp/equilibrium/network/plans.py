@@ -13,7 +13,7 @@ from cbcp.errors import InputError
 from cbcp.model import graph
 from cbcp.model.arrays import Arrays
 from cbcp.model.policy import Terms
-from cbcp.model.values import TIE, Floats, Ints
+from cbcp.model.values import TIE, Floats, Ints, frozen
 
 # Pricing a personal budget is a knapsack problem. Each half of a trip has up to 2^20 plans.
 MOST_TOLLED_CELLS = 40
@@ -35,6 +35,14 @@ class Plans(NamedTuple):
         """Vehicles as a sparse [group, lane cell]."""
         places = (self.group, np.arange(self.group.size))
         return sparse.csr_array((self.vehicles, places), (groups, self.group.size)) @ self.shares
+
+    def dense(self, arrays: Arrays, express: bool) -> Floats:
+        """Vehicles in one kind of lane, as [group, segment, period]."""
+        entries, (segments, periods) = self.by_group(arrays.demand.size).tocoo(), arrays.cells
+        period, lane, segment = np.unravel_index(entries.col, (periods, 2, segments))
+        flow, here = np.zeros((arrays.demand.size, segments, periods)), lane == express
+        flow[entries.row[here], segment[here], period[here]] = entries.data[here]
+        return frozen(flow)  # type: ignore[no-any-return]
 
 
 def from_flows(general: Floats, express: Floats) -> Plans:

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import cbcp
 from cbcp import CreditPolicy, DiscountPolicy, Group, PiecewiseAffine, Scenario, Segment, checks
-from cbcp.equilibrium.network import paths
+from cbcp.equilibrium.network import convex, paths
 from cbcp.examples import (
     as_network,
     diamond,
@@ -144,6 +144,13 @@ def test_a_near_tie_is_resolved(apart, san_mateo):
         assert found.revenue == approx(cbcp.solve(road, policy).revenue, rel=1e-3)
 
 
+def test_an_equilibrium_that_costs_nothing():
+    lanes = Segment("a", PiecewiseAffine(0, 10, 0.2), 3, 2, None, "0", "1")
+    instant = Segment("b", PiecewiseAffine(0, 0), 1, 0, None, "0", "1")
+    network = Scenario([lanes, instant], [Group("g", "0", "1", 1.2, 0.5)])
+    assert cbcp.solve(network, DiscountPolicy(3, 0)).ineligible_cost == approx(0, abs=1e-12)
+
+
 def test_the_order_of_rows_changes_nothing():
     random = np.random.default_rng(5)
     for _ in range(20):
@@ -193,6 +200,8 @@ def test_flows_that_do_not_conserve_are_rejected():
 
 def test_a_solve_that_misses_its_gap_says_so(monkeypatch, san_mateo):
     monkeypatch.setattr(paths, "ROUNDS", 1)
+    assert cbcp.solve(diamond(), CreditPolicy(5, 3)).solver in ("ECOS", "Clarabel")
+    monkeypatch.setattr(convex, "QUICK", 0)
     with pytest.raises(cbcp.SolverError, match=r"gap of 1e-06 .*paths reached \d"):
         cbcp.solve(as_network(san_mateo), CreditPolicy(0.5, 3))
 
