@@ -74,6 +74,7 @@ def _equilibrium(
     if (arrays.eligible_varies or not plain) and terms.credit[arrays.varies].any():
         vot, epsilon = _steadied(arrays, arrays.eligible | (terms.credit > 0))
         planned = arrays.network or terms.personal or (terms.price != terms.price[0]).any()
+        planned |= not (plain or arrays.piecewise)  # A proposal on BPR curves
         if method == "auto" and (planned or arrays.piecewise) and not side.size:
             from cbcp.equilibrium.varying import solutions
 
