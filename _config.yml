@@ -25,6 +25,7 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_use_ivar: true
+    default_role: literal
     myst_heading_anchors: 3
     html_context: {default_mode: auto}
     html_theme_options: {navbar_persistent: []}

@@ -37,6 +37,9 @@ def _write_scripts(app: Any, error: Exception | None) -> None:
         (Path(app.outdir) / "_static" / "charts.js").write_text(script, encoding="utf-8")
         style = (STATIC / "book.css").read_bytes()
         (Path(app.outdir) / "_static" / "book.css").write_bytes(style)
+        # The theme's fonts draw the same icons as this script, which adds 1.5 MB to every page.
+        if (icons := Path(app.outdir) / "_static" / "scripts" / "fontawesome.js").exists():
+            icons.write_bytes(b"")
 
 
 def _choose_scripts(app: Any, page: str, template: str, context: dict[str, Any], tree: Any) -> None:

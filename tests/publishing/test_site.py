@@ -66,16 +66,23 @@ def test_every_page_draws(visit, tmp_path, monkeypatch):
     monkeypatch.setattr(notebooks, "execute", lambda path, parameters: nbformat.read(path, 4))
     site.build_book(tmp_path, {})
     pages = sorted((tmp_path / "book").rglob("*.html"))
-    drawn = [visit(path).locator("div.chart").count() for path in pages]
-    assert len(pages) > len(notebooks.chapters()) and sum(drawn) > 45
+    drawn = 0
+    for path in pages:
+        page = visit(path)
+        drawn += page.locator("div.chart").count()
+        desktop = page.viewport_size
+        page.set_viewport_size({"width": 390, "height": 850})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390, path.name
+        page.set_viewport_size(desktop)
+    assert len(pages) > len(notebooks.chapters()) and drawn > 45
 
     page = visit(tmp_path / "book" / "explorer.html")
-    loaded = page.eval_on_selector_all(
-        "script[src], link[rel=stylesheet]", "all => all.map(e => e.src || e.href)"
-    )
-    assert (
-        sum(Path(unquote(urlparse(url).path)).stat().st_size for url in [page.url, *loaded]) < 3e6
-    )
+    loaded = set()
+    page.on("request", lambda asked: loaded.add(Path(unquote(urlparse(asked.url).path))))
+    page.reload(wait_until="networkidle")
+    assert {"explorer.html", "charts.js"} <= {path.name for path in loaded}
+    assert sum(path.stat().st_size for path in loaded) < 3e6
+    page.wait_for_function(f"!({FAULTS})().length")
     figures = page.locator("div.chart .role-mark.mark-text text")
     assert "$21,297" in figures.all_text_contents()  # A toll of $0.50 and half off
     page.locator("input[name=discount]").fill("95")
@@ -97,7 +104,8 @@ def test_one_chapter_draws_and_a_users_text_stays_text(visit, command, tmp_path)
     assert command(*words)[0] == 0 and notebooks.find("model").read_bytes() == before
     page = visit(tmp_path / "out" / "model.html")
     assert page.locator("#injected").count() == 0 and name in page.inner_text("article")
-    assert name in page.locator("div.chart").first.text_content()
+    markup = name[: name.index(" $")]  # An axis cuts a long label short.
+    assert markup in page.locator("div.chart").first.text_content()
     assert (tmp_path / "out" / "model.ipynb").exists()
 
 
