@@ -21,7 +21,10 @@ def start() -> None:
 
     def as_spec(spec: dict[str, Any]) -> dict[str, Any]:
         del spec["$schema"]  # Its version differs between Altair, JupyterLab and the site.
-        return {VEGA_LITE: spec | {"config": LOOK}, "text/plain": "(a chart)"}
+        return {
+            VEGA_LITE: spec | {"config": LOOK},
+            "text/plain": "(To see this chart, run the cell or trust the notebook.)",
+        }
 
     alt.renderers.register("cbcp", as_spec)
     alt.renderers.enable("cbcp")
