@@ -13,7 +13,7 @@ from cbcp.equilibrium.outcome import Outcome
 from cbcp.model.policy import DiscountPolicy
 from cbcp.model.values import Floats
 from cbcp.planning.terms import in_words
-from cbcp.wording import gap, num
+from cbcp.wording import gap, in_column
 
 
 def table(columns: Mapping[str, Mapping[str, str]], corner: str = "") -> str:
@@ -34,19 +34,9 @@ def _aligned(rows: list[list[str]]) -> str:
 
 def of_frame(frame: Any, digits: Mapping[str, str]) -> str:
     """A DataFrame whose first column labels its rows. `digits` has formats by column."""
-
-    def text(value: Any, column: str) -> str:
-        spec = digits.get(column, digits.get("", ",.2f"))
-        return (
-            str(value)
-            if not isinstance(value, float)
-            else ""
-            if value != value
-            else num(value, spec)
-        )
-
     rows = [
-        [text(value, column) for column, value in row.items()] for row in frame.to_dict("records")
+        [str(in_column(value, column, digits)) for column, value in row.items()]
+        for row in frame.to_dict("records")
     ]
     return _aligned([list(frame), *rows])
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cbcp.publishing.charts import LOOK
-from cbcp.wording import num
+from cbcp.wording import in_column
 
 
 def as_table(rows: Any, digits: str | Mapping[str, str] = ",.2f") -> str:
@@ -17,13 +17,7 @@ def as_table(rows: Any, digits: str | Mapping[str, str] = ",.2f") -> str:
     if any(frame.index.names):
         frame = frame.reset_index()
     for column in frame:
-        spec = (
-            digits if isinstance(digits, str) else digits.get(str(column), digits.get("", ",.2f"))
-        )
-        frame[column] = [
-            value if not isinstance(value, float) else "" if pd.isna(value) else num(value, spec)
-            for value in frame[column]
-        ]
+        frame[column] = [in_column(value, str(column), digits) for value in frame[column]]
     # The classes keep MathJax from reading the dollar signs in JupyterLab.
     return str(frame.to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore"))
 
