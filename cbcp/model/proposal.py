@@ -119,6 +119,11 @@ class Proposal:
                 contents[field.name] = list(value) if field.name == "carpools" else value
         return contents if contents.keys() & _AMOUNTS[2:] else contents | {"discount": 0.0}
 
+    def _credit_share(self, scenario: Scenario) -> float:
+        """The share of a credit that falls in the scenario's periods."""
+        times = PER_YEAR[self.credit_per]
+        return times * scenario.periods / self.trips_per_year if times else 1.0
+
     def _tolls(self, scenario: Scenario) -> Floats:
         arrays = scenario._arrays
         toll = arrays.by_cell(0.0 if self.toll is None else self.toll, "Policy", "toll")
@@ -150,8 +155,7 @@ class Proposal:
                 else:
                     level[members] = len(discounts)
                     discounts.append(amount)
-        if times := PER_YEAR[self.credit_per]:
-            credit *= times * scenario.periods / self.trips_per_year
+        credit *= self._credit_share(scenario)
         barred = arrays.eligible & (not self._pay_cash)
 
         pools = [(1 - sum(pool["share"] for pool in self.carpools), 0.0)]

@@ -12,7 +12,7 @@ from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InputError, choose_from
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
-from cbcp.model.proposal import PER_YEAR, Policy, Proposal, as_proposal
+from cbcp.model.proposal import Policy, Proposal, as_proposal
 from cbcp.model.scenario import Scenario
 from cbcp.wording import num, usd
 
@@ -121,8 +121,7 @@ def match(
     bare, kind, most = Proposal(**kept, credit_per=credit_per), "discount", 1.0
     if source.kind == "discount":
         kind, most = "credit", float(given._terms.price[0][scenario._arrays.has_express].sum())
-        if times := PER_YEAR[credit_per]:
-            most *= bare.trips_per_year / (times * scenario.periods)
+        most /= bare._credit_share(scenario)
 
     @cache
     def outcome_at(level: float) -> Outcome:

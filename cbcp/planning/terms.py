@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cbcp.model.proposal import PER_YEAR, Policy, as_proposal
+from cbcp.model.proposal import Policy, as_proposal
 from cbcp.model.scenario import Scenario
 from cbcp.wording import usd
 
@@ -39,8 +39,8 @@ def in_words(policy: Policy, scenario: Scenario) -> str:
         texts.append(f"A discount of {discount}.")
     if credit := help_of(terms.credit, terms.credit_by_bracket, "$"):
         texts.append(f"A credit of {credit}, for all the periods together.")
-        if times := PER_YEAR[terms.credit_per]:
-            share = times * scenario.periods / terms.trips_per_year
+        if terms.credit_per != "periods":
+            share = terms._credit_share(scenario)
             texts[-1] = (
                 f"A credit each {terms.credit_per} of {credit}. At {terms.trips_per_year:g} trips "
                 f"a year, {100 * share:.3g}% of it falls in these periods."
