@@ -72,19 +72,19 @@ def _equilibrium(
     arrays = scenario._arrays
     vot, epsilon, plain = arrays.vot, None, terms.tier is arrays.tier
     if (arrays.eligible_varies or not plain) and terms.credit[arrays.varies].any():
-        vot, epsilon = _steadied(arrays, arrays.eligible | (terms.credit > 0))
         planned = arrays.network or terms.personal or (terms.price != terms.price[0]).any()
         planned |= not (plain or arrays.piecewise)  # A proposal on BPR curves
         if method == "auto" and (planned or arrays.piecewise) and not side.size:
             from cbcp.equilibrium.varying import solutions
 
-            exact = _plans(arrays, arrays.vot, terms, method, gap, progress)
+            exact = _plans(arrays, vot, terms, method, gap, progress)
             for solver, flow, *_ in exact if planned else solutions(arrays, terms):
                 outcome = _judged(scenario, policy, terms, side, solver, flow, _NONE)
                 if outcome.gap <= gap:
                     return outcome
                 log.info("%s left a gap of %.1e.", solver, outcome.gap)
             log.warning("The exact program missed its gap. Using the paper's approximation.")
+        vot, epsilon = _steadied(arrays, arrays.eligible | (terms.credit > 0))
 
     reached, candidates = {}, _flows(arrays, vot, terms, side, method)
     if arrays.network or terms.personal:
