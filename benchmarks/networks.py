@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 import cbcp
-from cbcp.examples import diamond
+from cbcp.theory.examples import diamond
 
 # Minutes added for each mile, and the published objective of the best known flows.
 NETWORKS = {

@@ -7,7 +7,7 @@ import numpy as np
 from equilibria import generated
 
 import cbcp
-from cbcp.examples import random_corridor
+from cbcp.theory.examples import random_corridor
 
 ROAD = cbcp.load_scenario("san-mateo")
 WEIGHTS = sorted(

@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 import cbcp
-from cbcp.design import zeroth
-from cbcp.examples import random_corridor
+from cbcp.design.search import zeroth
+from cbcp.theory.examples import random_corridor
 
 WEIGHTS = [(1, 1, 1), (1, 5, 1), (10, 1, 1), (5, 10, 0)]
 SIZE = {"most_segments": 8, "most_periods": 6, "most_groups": 40, "low_values": True}

@@ -7,12 +7,10 @@ the public interface; everything else may change. Units are minutes, dollars and
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cbcp.design.assumptions import Assumptions, check_assumptions
 from cbcp.design.compare import Comparison, compare
-from cbcp.design.construction import credit_to_discount, discount_to_credit
 from cbcp.design.optimize import optimize
 from cbcp.design.result import Design
-from cbcp.design.simple import optimize_simple
+from cbcp.design.search.simple import optimize_simple
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import evaluate, solve
 from cbcp.equilibrium.ties import Ranges
@@ -25,12 +23,14 @@ from cbcp.model.latency import BPR, PiecewiseAffine
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.proposal import Proposal
 from cbcp.model.scenario import Group, Scenario, Segment
+from cbcp.theory.assumptions import Assumptions, check_assumptions
+from cbcp.theory.construction import credit_to_discount, discount_to_credit
 
 if TYPE_CHECKING:
     from cbcp.planning.appraisal import Appraisal, appraise
     from cbcp.planning.matching import Match, match
     from cbcp.planning.ranking import Sensitivity, sensitivity
-    from cbcp.publishing.memo import report
+    from cbcp.reports.memo import report
     from cbcp.sweeps.running import sweep
 
 # These need pandas, which is slow to import, so they load on first use.
@@ -38,7 +38,7 @@ _LATER = {
     "planning.appraisal": ("Appraisal", "appraise"),
     "planning.matching": ("Match", "match"),
     "planning.ranking": ("Sensitivity", "sensitivity"),
-    "publishing.memo": ("report",),
+    "reports.memo": ("report",),
     "sweeps.running": ("sweep",),
 }
 

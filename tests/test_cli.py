@@ -10,8 +10,8 @@ from pytest import approx
 
 import cbcp
 from cbcp.equilibrium import convex
-from cbcp.examples import instance
 from cbcp.files.bundled import DATA
+from cbcp.theory.examples import instance
 
 CREDIT = DATA / "policies" / "credit.json"
 

@@ -11,15 +11,18 @@ PACKAGE = Path(cbcp.__file__).parent
 LAYERS = [
     "errors",
     "wording",
+    "describing",
     "model",
     "equilibrium",
     "design",
+    "theory",
     "examples",
     "checks",
     "planning",
     "files",
     "sweeps",
     "calibration",
+    "reports",
     "publishing",
     "cli",
 ]

@@ -16,7 +16,7 @@ from cbcp.cli.options import (
     printed,
     weights,
 )
-from cbcp.design.simple import CHOICES
+from cbcp.design.search.simple import CHOICES
 from cbcp.files.output import check_free
 from cbcp.files.policies import load_policies, save_policy
 from cbcp.files.settings import checked_keys, read_settings
@@ -119,7 +119,7 @@ def _proposals(args: Any) -> dict[str, Any]:
 
 def _appraise(args: Any) -> str:
     def describe(found: Any) -> str:
-        from cbcp.publishing import proposals as shown
+        from cbcp.reports import proposals as shown
 
         frames = [
             shown.totals(found),

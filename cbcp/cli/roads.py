@@ -40,7 +40,7 @@ def _init(args: Any) -> str:
 
 def _calibrate(args: Any) -> str:
     from cbcp.calibration import calibrate
-    from cbcp.publishing import fits
+    from cbcp.reports import fits
 
     is_book = args.output.suffix.lower() == ".xlsx"
     page = args.output.with_suffix(".html") if is_book else args.output / "calibration.html"

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from cbcp.design.assumptions import Assumptions
 from cbcp.design.compare import Comparison
 from cbcp.design.result import SIMPLE, Design
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.model.policy import DiscountPolicy
 from cbcp.model.values import Floats
-from cbcp.planning.terms import in_words
+from cbcp.reports.terms import in_words
+from cbcp.theory.assumptions import Assumptions
 from cbcp.wording import gap, in_column
 
 

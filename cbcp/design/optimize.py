@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from cbcp.design import zeroth
 from cbcp.design.constraints import Constraints
 from cbcp.design.problem import Problem
 from cbcp.design.result import Design
+from cbcp.design.search import zeroth
 from cbcp.errors import FieldError, choose_from
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import count, flag, number
@@ -88,9 +88,9 @@ def optimize(
     # A random search cannot prove that no policy meets the constraints, so it borrows that check.
     if method == "exact" or (limits.on_flows and not scenario.is_network):
         # These import numba, which is slow to load.
-        from cbcp.design.credits import Credits
-        from cbcp.design.discounts import best_discounts
-        from cbcp.design.uniform import best_uniform
+        from cbcp.design.exact.credits import Credits
+        from cbcp.design.exact.discounts import best_discounts
+        from cbcp.design.exact.uniform import best_uniform
 
         if kind == "discount":
             best = best_discounts(problem, margin if robust else None)

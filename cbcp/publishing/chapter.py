@@ -8,9 +8,9 @@ import altair as alt
 from IPython.display import HTML
 from myst_nb import glue
 
-from cbcp.publishing.charts import LOOK
-from cbcp.publishing.page import as_table
 from cbcp.publishing.sphinx_charts import VEGA_LITE
+from cbcp.reports.charts import LOOK
+from cbcp.reports.page import as_table
 from cbcp.wording import gap, many, num, usd
 
 __all__ = ["checked", "failed", "gap", "many", "num", "say", "start", "table", "usd"]

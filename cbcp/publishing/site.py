@@ -16,10 +16,10 @@ import yaml
 
 from cbcp.design.compare import compare
 from cbcp.errors import CbcpError, InputError, choose_from
-from cbcp.examples import instance
 from cbcp.files.bundled import ROOT
 from cbcp.files.scenarios import load_scenario
 from cbcp.publishing import notebooks
+from cbcp.theory.examples import instance
 
 log = logging.getLogger("cbcp.progress")
 _LINK_TO_PAGE = r"\[([^\[\]]+)\]\((?!https?:)[^()\s]+\.(?:ipynb|md)(?:#[^()\s]*)?\)"

@@ -9,8 +9,9 @@ import pytest
 from pytest import approx
 
 import cbcp
-from cbcp import CreditPolicy, DiscountPolicy, checks
-from cbcp.examples import instance, random_corridor, random_policy
+from cbcp import CreditPolicy, DiscountPolicy
+from cbcp.theory import checks
+from cbcp.theory.examples import instance, random_corridor, random_policy
 
 KINDS = ("credit", "discount")
 FLOOR = {"toll_cap": 10, "min_eligible_flow": 0.5}

@@ -7,10 +7,11 @@ import pytest
 from pytest import approx
 
 import cbcp
-from cbcp import CreditPolicy, DiscountPolicy, checks
+from cbcp import CreditPolicy, DiscountPolicy
 from cbcp.design.constraints import Constraints
-from cbcp.design.construction import cases
-from cbcp.examples import instance, one_segment, random_corridor, random_policy
+from cbcp.theory import checks
+from cbcp.theory.construction import cases
+from cbcp.theory.examples import instance, one_segment, random_corridor, random_policy
 
 
 def test_cells_of_a_discount_are_independent(san_mateo):

@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 import cbcp
-from cbcp.design import zeroth
-from cbcp.examples import instance, random_corridor, random_policy
+from cbcp.design.search import zeroth
 from cbcp.model.weights import Weights
+from cbcp.theory.examples import instance, random_corridor, random_policy
 
 both_kinds = pytest.mark.parametrize("kind", ["credit", "discount"])
 

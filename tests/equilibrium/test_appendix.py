@@ -9,7 +9,7 @@ from pytest import approx
 import cbcp
 from cbcp import CreditPolicy, DiscountPolicy
 from cbcp.equilibrium import varying
-from cbcp.examples import instance, random_corridor, random_policy
+from cbcp.theory.examples import instance, random_corridor, random_policy
 
 E, ONE_RIDE = instance("E", periods=2), CreditPolicy(20, 20)
 

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 import cbcp
 from cbcp import CreditPolicy, DiscountPolicy
-from cbcp.examples import instance, random_corridor, random_policy
+from cbcp.theory.examples import instance, random_corridor, random_policy
 
 
 @pytest.mark.parametrize("eligible", [0, 0.3, 1])

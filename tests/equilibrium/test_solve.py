@@ -7,9 +7,10 @@ import pytest
 from pytest import approx
 
 import cbcp
-from cbcp import CreditPolicy, DiscountPolicy, checks
+from cbcp import CreditPolicy, DiscountPolicy
 from cbcp.equilibrium import convex
-from cbcp.examples import instance, random_corridor, random_policy
+from cbcp.theory import checks
+from cbcp.theory.examples import instance, random_corridor, random_policy
 
 both_methods = pytest.mark.parametrize("method", ["auto", "convex"])
 both_kinds = pytest.mark.parametrize("kind", ["credit", "discount"])

@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 
 import cbcp
-from cbcp.examples import instance, random_corridor
 from cbcp.files.bundled import DATA
+from cbcp.theory.examples import instance, random_corridor
 
 
 def edit(path, old, new):

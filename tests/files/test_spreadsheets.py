@@ -10,9 +10,9 @@ import pytest
 from pytest import approx
 
 import cbcp
-from cbcp.examples import diamond, random_corridor
 from cbcp.files import grid, scenarios
 from cbcp.files.bundled import DATA
+from cbcp.theory.examples import diamond, random_corridor
 
 EXAMPLE = cbcp.load_scenario(DATA / "example")
 POLICY = cbcp.CreditPolicy(0.5, 3)

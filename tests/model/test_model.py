@@ -9,8 +9,9 @@ from scipy.integrate import quad
 from scipy.optimize import minimize
 
 import cbcp
-from cbcp import CreditPolicy, DiscountPolicy, checks
-from cbcp.examples import instance, one_segment
+from cbcp import CreditPolicy, DiscountPolicy
+from cbcp.theory import checks
+from cbcp.theory.examples import instance, one_segment
 
 POLICIES = [CreditPolicy(0.5, 3.0), DiscountPolicy(0.5, 0.95)]
 each_way = pytest.mark.parametrize(

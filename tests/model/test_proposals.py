@@ -9,8 +9,8 @@ from pytest import approx
 
 import cbcp
 from cbcp import CreditPolicy, DiscountPolicy, Proposal
-from cbcp.examples import as_network, instance, random_corridor, random_network
 from cbcp.files.bundled import DATA
+from cbcp.theory.examples import as_network, instance, random_corridor, random_network
 
 
 def bracketed(road):

@@ -10,8 +10,8 @@ from pytest import approx
 
 import cbcp
 from cbcp import CreditPolicy, DiscountPolicy, Proposal
-from cbcp.examples import diamond, instance
 from cbcp.files.bundled import DATA
+from cbcp.theory.examples import diamond, instance
 
 EXAMPLE = cbcp.load_scenario(DATA / "example")
 A = replace(instance("A"), segments=[replace(instance("A").segments[0], length_mi=1)])

@@ -14,10 +14,11 @@ import pytest
 from pytest import approx
 
 import cbcp
-from cbcp.examples import random_corridor
 from cbcp.files.bundled import ROOT
-from cbcp.publishing import chapter, charts, notebooks, site
+from cbcp.publishing import chapter, notebooks, site
 from cbcp.publishing.sphinx_charts import VEGA_LITE
+from cbcp.reports import charts
+from cbcp.theory.examples import random_corridor
 
 CHAPTERS = notebooks.chapters()
 # Small values, unlike the defaults, for whichever chapters take them.

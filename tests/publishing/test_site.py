@@ -12,8 +12,8 @@ import pytest
 from playwright.sync_api import TimeoutError, expect, sync_playwright
 
 import cbcp
-from cbcp.examples import instance
 from cbcp.publishing import notebooks, site
+from cbcp.theory.examples import instance
 
 FAULTS = """() => [
     ...[...document.querySelectorAll('.math')].filter(

@@ -11,9 +11,9 @@ import pytest
 from pytest import approx
 
 import cbcp
-from cbcp.examples import instance
 from cbcp.files.bundled import DATA
 from cbcp.sweeps import running
+from cbcp.theory.examples import instance
 
 GRID = [
     {"kind": "credit", "toll": {"from": 0, "to": 2, "steps": 21}, "credit": list(range(12))},

@@ -9,9 +9,10 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import cbcp
-from cbcp import CreditPolicy, DiscountPolicy, Group, PiecewiseAffine, Scenario, Segment, checks
+from cbcp import CreditPolicy, DiscountPolicy, Group, PiecewiseAffine, Scenario, Segment
 from cbcp.equilibrium.network import convex, paths
-from cbcp.examples import (
+from cbcp.theory import checks
+from cbcp.theory.examples import (
     as_network,
     diamond,
     instance,

@@ -8,9 +8,16 @@ import pytest
 from pytest import approx
 
 import cbcp
-from cbcp import CreditPolicy, checks
+from cbcp import CreditPolicy
 from cbcp.equilibrium.network import judge
-from cbcp.examples import as_network, instance, random_corridor, random_network, random_policy
+from cbcp.theory import checks
+from cbcp.theory.examples import (
+    as_network,
+    instance,
+    random_corridor,
+    random_network,
+    random_policy,
+)
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
 from cbcp.planning.appraisal import Appraisal, Proposals, appraise, as_records
 from cbcp.planning.ranking import sensitivity
-from cbcp.planning.terms import in_words
-from cbcp.publishing import proposals as shown
-from cbcp.publishing.page import Page
+from cbcp.reports import proposals as shown
+from cbcp.reports.page import Page
+from cbcp.reports.terms import in_words
 from cbcp.wording import many, num, usd
 
 TITLE = "Toll proposals for"

@@ -10,10 +10,10 @@ from itertools import count
 
 import numpy as np
 
-from cbcp.design import pieces, virtual
-from cbcp.design.cells import Cell, assemble, distinct_cells, free_flow_cost, refuse
 from cbcp.design.constraints import SAVING
-from cbcp.design.packing import propose
+from cbcp.design.exact import pieces, virtual
+from cbcp.design.exact.cells import Cell, assemble, distinct_cells, free_flow_cost, refuse
+from cbcp.design.exact.packing import propose
 from cbcp.design.problem import Problem, named_policy
 from cbcp.design.result import PROVED, Design
 from cbcp.equilibrium.outcome import Outcome

@@ -42,7 +42,7 @@ def credit_to_discount(outcome: Outcome) -> Outcome:
     Raises:
         InputError: A cell would need a negative discount, because Assumption 4 fails there.
     """
-    from cbcp.design.pieces import seat
+    from cbcp.design.exact.pieces import seat
 
     _require(outcome, CreditPolicy, "credit_to_discount")
     scenario, arrays, toll = outcome.scenario, outcome.scenario._arrays, outcome._terms.price[0]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cbcp.design.constraints import ELIGIBLE_MAX, ELIGIBLE_MIN
-from cbcp.design.pieces import (
+from cbcp.design.exact.pieces import (
     COST,
     ELIGIBLE,
     MAY_FROM,

@@ -6,7 +6,7 @@ the per-group optimum are the starting points of a random search over tolls and 
 
 import numpy as np
 
-from cbcp.design.credits import Credits
+from cbcp.design.exact.credits import Credits
 from cbcp.design.problem import named_policy
 from cbcp.design.result import PROVED, Design
 from cbcp.equilibrium.outcome import Outcome

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from cbcp.design.constraints import ELIGIBLE_MIN, SAVING, Constraints
-from cbcp.design.construction import cases
 from cbcp.design.optimize import optimize
 from cbcp.errors import InfeasibleError, SolverError
 from cbcp.model.scenario import Scenario
 from cbcp.model.weights import Weights, as_weights
+from cbcp.theory.construction import cases
 
 
 @dataclass(frozen=True)

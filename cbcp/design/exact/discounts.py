@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from cbcp.design import pieces
-from cbcp.design.cells import Cell, assemble, distinct_cells, free_flow_cost, refuse
 from cbcp.design.constraints import SAVING
+from cbcp.design.exact import pieces
+from cbcp.design.exact.cells import Cell, assemble, distinct_cells, free_flow_cost, refuse
 from cbcp.design.problem import Problem, named_policy
 from cbcp.design.result import Design
 from cbcp.equilibrium.solve import evaluate

@@ -9,8 +9,8 @@ import pandas as pd
 
 from cbcp.model.proposal import Policy, as_proposal
 from cbcp.planning.appraisal import Appraisal
-from cbcp.publishing import charts
-from cbcp.publishing.charts import plot, titled
+from cbcp.reports import charts
+from cbcp.reports.charts import plot, titled
 from cbcp.wording import num, usd
 
 MOST_BARS = 20  # Past this many brackets or origins, a chart shows the busiest.

@@ -12,7 +12,7 @@ from cbcp.model.policy import DiscountPolicy
 from cbcp.model.proposal import Proposal
 from cbcp.model.scenario import Scenario
 from cbcp.planning.appraisal import bracket_labels
-from cbcp.publishing.charts import MEANINGS, titled
+from cbcp.reports.charts import MEANINGS, titled
 
 KINDS = ("credit", "discount")
 MOST_BRACKETS = 12  # More would make the page too large, so they go by eligibility.

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from cbcp.publishing.charts import LOOK
+from cbcp.reports.charts import LOOK
 from cbcp.wording import in_column
 
 

@@ -9,8 +9,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from cbcp.design import pieces
-from cbcp.design.virtual import Packed
+from cbcp.design.exact import pieces
+from cbcp.design.exact.virtual import Packed
 from cbcp.equilibrium.lanes import saving
 from cbcp.model.values import Floats
 

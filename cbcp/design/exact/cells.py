@@ -6,8 +6,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from cbcp.design import pieces
 from cbcp.design.constraints import ELIGIBLE_MIN, INELIGIBLE_MIN
+from cbcp.design.exact import pieces
 from cbcp.design.problem import Problem
 from cbcp.equilibrium.lanes import FREE_FLOW, saving
 from cbcp.errors import InfeasibleError

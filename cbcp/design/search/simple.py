@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from cbcp.design.constraints import Constraints
-from cbcp.design.forms import Form, Search
 from cbcp.design.problem import Problem
 from cbcp.design.result import SIMPLE, Design
+from cbcp.design.search.forms import Form, Search
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InfeasibleError, SolverError, choose_from
 from cbcp.model.scenario import Scenario
@@ -52,8 +52,8 @@ def _most_flow(scenario: Scenario, mph: float) -> Floats:
 
 def lower_bound(problem: Problem, kind: str) -> float:
     """No policy of this kind on a corridor costs less. For credits it rests on free seating."""
-    from cbcp.design.credits import Credits
-    from cbcp.design.discounts import best_discounts
+    from cbcp.design.exact.credits import Credits
+    from cbcp.design.exact.discounts import best_discounts
 
     if kind == "discount":
         return float(best_discounts(problem, None).lower_bound or 0.0)

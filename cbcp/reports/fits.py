@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from cbcp.calibration import Calibration
-from cbcp.publishing import charts
-from cbcp.publishing.charts import plot, titled
-from cbcp.publishing.page import Page
+from cbcp.reports import charts
+from cbcp.reports.charts import plot, titled
+from cbcp.reports.page import Page
 
 MOST_POINTS = 600  # drawn for one segment
 HEADINGS = {

@@ -1,0 +1,1 @@
+"""Searches that prove nothing themselves: the paper's, and that for simple policies."""

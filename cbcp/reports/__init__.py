@@ -1,0 +1,1 @@
+"""Every sentence, table and chart that is made from a result."""
