@@ -1,8 +1,8 @@
 """Programs and files made with a release keep working. Each folder here records one release."""
 
 import json
-import pkgutil
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -46,7 +46,8 @@ def assert_calls_still_work(recorded, now):
 
 @each_entry("names.json")
 def test_a_public_name_keeps_its_signature(release, name, recorded):
-    now = recording.signature(pkgutil.resolve_name(name))
+    module, _, attribute = name.rpartition(".")
+    now = recording.signature(getattr(import_module(module), attribute))
     if recorded["parameters"] is not None:
         assert_calls_still_work(recorded["parameters"], now["parameters"])
     assert recorded["members"].keys() <= now["members"].keys()
@@ -92,7 +93,9 @@ def test_a_command_keeps_its_figures(release, name, recorded, stored):
     # An interior-point solver's last digits differ from one machine to another.
     interior_point = was.get("/solver", "").startswith(("ECOS", "Clarabel"))
     tolerance = {"rel": 1e-4, "abs": 1e-2} if interior_point else {"rel": 1e-7, "abs": 1e-6}
-    assert {path: now[path] for path in was} == approx(was, **tolerance)
+    for path, value in was.items():
+        expected = approx(value, **tolerance) if isinstance(value, float) else value
+        assert now[path] == expected, path
 
 
 @each_release
