@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import cbcp
-from cbcp.equilibrium import convex
+from cbcp.equilibrium.convex import backends
 from cbcp.files.bundled import DATA
 from cbcp.theory.examples import instance
 
@@ -94,7 +94,7 @@ def test_bad_input_gets_status_2(command, words, message):
 
 
 def test_a_solver_that_fails_gets_status_1(command, monkeypatch):
-    monkeypatch.setattr(convex, "SOLVERS", [("ECOS", {"max_iters": 1})])
+    monkeypatch.setattr(backends, "BACKENDS", [backends.Backend("ECOS", {"max_iters": 1})])
     assert command("solve", "san-mateo", "--policy", CREDIT, "--method", "convex")[:2] == (1, "")
 
 

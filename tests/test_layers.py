@@ -44,5 +44,10 @@ def test_a_layer_imports_only_those_below_it(layer):
 def test_the_judge_imports_no_solver():
     assert imports(PACKAGE / "equilibrium" / "judge.py") == {
         "cbcp.equilibrium.compiled",
+        "cbcp.equilibrium.flows",
+        "cbcp.equilibrium.verdict",
+        "cbcp.model.market",
+        "cbcp.model.records",
+        "cbcp.model.road",
         "cbcp.model.values",
     }

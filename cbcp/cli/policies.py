@@ -7,7 +7,7 @@ import cbcp
 from cbcp.cli import summaries
 from cbcp.cli.options import Once, add_weights, amount, given, on_scenario, printed
 from cbcp.design.optimize import CHOICES
-from cbcp.equilibrium.solve import METHODS
+from cbcp.equilibrium.solvers import METHODS
 from cbcp.files.output import check_free
 from cbcp.files.policies import load_constraints, save_policy
 

@@ -80,10 +80,10 @@ def _by_segment(outcome: Outcome) -> str:
         pairs = zip(outcome.scenario.segment_names, values.mean(axis=1), strict=True)
         return {name: format(value, spec) for name, value in pairs}
 
-    price = outcome._terms.price * outcome.scenario._arrays.has_express[:, None]
+    price = outcome.solution.market.price_usd * outcome.scenario.arrays.has_express[:, None]
     columns = {"Toll ($)": means(price[0], ",.2f")}
     if isinstance(outcome.policy, DiscountPolicy):
-        columns["Eligible pay ($)"] = means(price[1], ",.2f")
+        columns["Eligible pay ($)"] = means(price[-1], ",.2f")
     columns["Saves (min)"] = means(outcome.saving_min, "z,.2f")
     columns["Eligible riders"] = means(outcome.eligible_flow, ",.1f")
     columns["Other riders"] = means(outcome.ineligible_flow, ",.1f")
@@ -134,7 +134,7 @@ def of_design(design: Design) -> str:
     outcome, kind = design.outcome, design.policy.to_dict()["kind"]
     columns = {"No toll": _no_toll(design), kind.title(): _design(design)}
     notes = [f"Found by {design.method}: {design.status}."]
-    credit = outcome._terms.credit[outcome.scenario._arrays.eligible]
+    credit = outcome.solution.market.credit_usd[outcome.scenario.arrays.eligible]
     if design.method == SIMPLE:
         notes.append(in_words(design.policy, outcome.scenario))
     elif kind == "credit" and credit.size and np.ptp(credit) == 0:

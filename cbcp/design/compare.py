@@ -49,9 +49,9 @@ class Comparison:
         return self.credit.societal_cost - self.discount.societal_cost
 
     def _better(self, credit: tuple[float, float], discount: tuple[float, float]) -> str:
-        if discount[1] < credit[0] - self.credit._rounding:
+        if discount[1] < credit[0] - self.credit.rounding_usd:
             return "discount"
-        return "credit" if credit[1] < discount[0] - self.credit._rounding else "tie"
+        return "credit" if credit[1] < discount[0] - self.credit.rounding_usd else "tie"
 
     @property
     def winner(self) -> str:

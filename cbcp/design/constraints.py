@@ -36,7 +36,7 @@ class Constraints:
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
         if not isinstance(scenario, Scenario):
             raise InputError("Give a Scenario first. cbcp.load_scenario reads one from files.")
-        self.scenario, arrays = scenario, scenario._arrays
+        self.scenario, arrays = scenario, scenario.arrays
         for name in given:
             if name not in DEFAULTS:
                 raise InputError(f"There is no option {name!r}. {choose_from(name, DEFAULTS)}")
@@ -88,9 +88,9 @@ class Constraints:
         limits, missed = self.limits, np.zeros(self.cap.shape)
         if not self.on_flows:
             return missed
-        eligible, everyone = outcome.eligible_flow, outcome._lanes[2]
+        eligible, everyone = outcome.eligible_flow, outcome.solution.verdict.lanes.express_veh
         if self.scenario.is_network:
-            on_segment = outcome._traffic(self.scenario._arrays.eligible).sum(axis=0)
+            on_segment = np.add(*outcome.solution.traffic(eligible=True))
             missed += np.maximum(self.values["min_eligible_share"] * on_segment - eligible, 0)
         for column, sign, who, flow in (
             (ELIGIBLE_MIN, -1, True, eligible),
@@ -101,9 +101,9 @@ class Constraints:
         ):
             limit = limits[:, :, column]
             if at_worst and np.any((limit > 0) if sign < 0 else np.isfinite(limit)):
-                flow = flow + outcome._equilibria.reach(sign, who)
+                flow = flow + outcome.solution.equilibria.reach(sign, who)
             missed += np.maximum(sign * (flow - limit), 0)
-        missed /= np.maximum(self.scenario._arrays.even, 1e-300)[:, None]
+        missed /= np.maximum(self.scenario.arrays.even_veh, 1e-300)
         late = np.maximum(limits[:, :, SAVING] - np.maximum(outcome.saving_min, 0), 0)
         missed += late / np.maximum(limits[:, :, SAVING], 1e-300)
         return np.where(missed > ROUNDING, missed, 0.0)

@@ -8,7 +8,7 @@ from cbcp.design.problem import Problem
 from cbcp.design.result import Design
 from cbcp.design.search import zeroth
 from cbcp.errors import FieldError, choose_from
-from cbcp.model.scenario import Scenario
+from cbcp.model.scenario import Scenario, require_corridor
 from cbcp.model.values import count, flag, number
 from cbcp.model.weights import as_weights
 
@@ -65,7 +65,7 @@ def optimize(
         method = "zeroth-order" if scenario.is_network else "exact"
     if method == "exact":
         why = "Its proof treats each segment alone, but here one toll moves traffic on the others."
-        scenario._corridor("The exact search", why, 'Use the method "zeroth-order".')
+        require_corridor(scenario, "The exact search", why, 'Use the method "zeroth-order".')
     if credit is None:
         credit = "per-group" if method == "exact" else "uniform"
     for (name, valid), value in zip(CHOICES.items(), (kind, method, credit), strict=True):

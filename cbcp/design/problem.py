@@ -47,25 +47,27 @@ class Problem:
     @cached_property
     def load(self) -> Floats:
         """Vehicles on each segment with no toll, in a shape that spreads over the cells."""
-        arrays = self.scenario._arrays
-        return self.no_toll.segment_flow if arrays.network else arrays.load[:, None]
+        arrays = self.scenario.arrays
+        return self.no_toll.segment_flow if arrays.network else arrays.load_veh
 
     @cached_property
     def useful_toll(self) -> Floats:
         """By cell, the cap or the most that anyone would pay for an empty lane, if that is less."""
-        arrays = self.scenario._arrays
+        arrays = self.scenario.arrays
         slowest = arrays.shape.minutes(self.load / arrays.gp_lanes)
         if arrays.network:
-            keenest = arrays.vot.max(axis=0) * arrays.has_express[:, None]
+            keenest = arrays.vot_per_min.max(axis=0) * arrays.has_express[:, None]
         else:
-            keenest = np.where(arrays.carried > 0, arrays.vot[:, None, :], 0).max(axis=0)
+            keenest = np.where(arrays.carried_veh > 0, arrays.vot_per_min[:, None, :], 0).max(
+                axis=0
+            )
         most: Floats = keenest * (slowest - arrays.shape.free_flow_min)
         return np.clip(most, self.constraints.floor, self.constraints.cap)
 
     @cached_property
     def stakes(self) -> Floats:
         """By cell, the order of the weighted dollars that a toll can move: a full lane's tolls."""
-        arrays = self.scenario._arrays
+        arrays = self.scenario.arrays
         lane_veh: Floats = (
             self.load * arrays.express_lanes / (arrays.express_lanes + arrays.gp_lanes)
         )
@@ -89,7 +91,7 @@ class Problem:
         cost = outcome.societal_cost(self.weights)
         lowest = bound if bound is None else min(bound, cost)
         design = Design(outcome, self.weights, lowest, self.no_toll, method, constraints, **more)
-        below = bound is not None and cost < bound - 100 * design._rounding
+        below = bound is not None and cost < bound - 100 * design.rounding_usd
         if below or not (outcome.gap <= 1e-6 or outcome.approximate):
             raise SolverError(
                 f"The search ({method}) failed its own check: gap {outcome.gap:.1e}, cost {cost}, "

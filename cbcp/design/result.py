@@ -41,7 +41,7 @@ class Design:
     lower_bound: float | None
     no_toll: Outcome = field(repr=False)
     method: str
-    _constraints: Constraints = field(repr=False)
+    constraints: Constraints = field(repr=False)
     history: Floats = field(repr=False, default_factory=lambda: np.empty(0))
     margin: float | None = None
 
@@ -61,7 +61,7 @@ class Design:
         return self.no_toll.societal_cost(self.weights)
 
     @property
-    def _rounding(self) -> float:
+    def rounding_usd(self) -> float:
         """Dollars too few to tell from rounding error."""
         borne = self.outcome.eligible_cost + self.outcome.ineligible_cost
         return 1e-10 * max(self.weights) * borne
@@ -74,7 +74,10 @@ class Design:
     @property
     def distance_share(self) -> float | None:
         """The distance ÷ the attainable gain, from no toll to the bound. None if that is nil."""
-        if self.lower_bound is None or abs(self.no_toll_cost - self.lower_bound) <= self._rounding:
+        if (
+            self.lower_bound is None
+            or abs(self.no_toll_cost - self.lower_bound) <= self.rounding_usd
+        ):
             return None
         return (self.societal_cost - self.lower_bound) / abs(self.no_toll_cost - self.lower_bound)
 
@@ -82,7 +85,7 @@ class Design:
     def proved(self) -> bool:
         """Whether the bound shows the policy to be optimal, to a millionth of the gain."""
         distance, share = self.distance, self.distance_share
-        return (distance is not None and distance <= self._rounding) or (
+        return (distance is not None and distance <= self.rounding_usd) or (
             share is not None and share <= PROVED
         )
 
@@ -114,8 +117,8 @@ class Design:
     @cached_property
     def always_feasible(self) -> bool:
         """Whether every equilibrium of the policy meets the constraints, and not only `outcome`."""
-        floor = self._constraints.min_revenue
-        missed = self._constraints.shortfall(self.outcome, at_worst=True).any()
+        floor = self.constraints.min_revenue
+        missed = self.constraints.shortfall(self.outcome, at_worst=True).any()
         return not missed and (floor == 0 or self.ranges.revenue[0] >= floor * (1 - 1e-9))
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,36 +1,78 @@
-"""The decorator for numba kernels: cached on disk where possible, and never silently slow."""
+"""Two decorators for code that numba compiles.
+
+A `kernel` is called from Python. It is compiled on first use, and kept on disk where possible. A
+`helper` is compiled into the kernels that call it, which saves compiling an entry from Python for
+it. Called from Python, a helper runs as ordinary Python.
+
+To step through either kind in a debugger, set the environment variable NUMBA_DISABLE_JIT=1.
+"""
 
 import hashlib
 import logging
+import re
+import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 from numba import njit
 from numba.core import event
-from numba.core.dispatcher import Dispatcher
+from numba.extending import register_jitable
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
+
+_IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use."""
-    # numba checks only the kernel's own file for changes. Its cache is named after the function,
-    # so adding a digest of the imported kernels' files makes a change in those count too.
-    imported = {
-        (value.py_func.__code__.co_filename, value.py_func.__qualname__)
-        for value in function.__globals__.values()
-        if isinstance(value, Dispatcher) and value.py_func.__module__ != function.__module__
-    }
-    if imported:
-        sources = b"".join(
-            Path(file).read_bytes() + name.encode() for file, name in sorted(imported)
-        )
-        function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:8]
+    """Compile `function` on first use. Division by zero gives infinity, as it does in NumPy."""
+    # numba builds imported constants and functions into the kernel, yet looks only at the kernel's
+    # own file for changes. It names its cache after the function, so a digest in that name makes a
+    # change to any imported file count too.
+    function.__qualname__ += "_" + _digest_of_imports(function.__module__)
     try:
         return cast(Function, njit(cache=True, error_model="numpy")(function))
     except RuntimeError:  # Neither the install folder nor the user's cache folder is writable.
         return cast(Function, njit(error_model="numpy")(function))
+
+
+def helper(function: Function) -> Function:
+    """Let kernels call `function`."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
+
+
+@cache
+def _digest_of_imports(module: str) -> str:
+    """A digest of every file of its own package that a module imports, directly or not."""
+    reached = {module}
+    waiting = [module]
+    while waiting:
+        new = _imports(waiting.pop()) - reached
+        reached |= new
+        waiting.extend(new)
+    sources = "".join(_source(name) for name in sorted(reached - {module}))
+    return hashlib.sha256(sources.encode()).hexdigest()[:8]
+
+
+@cache
+def _imports(module: str) -> frozenset[str]:
+    """The modules of its own package that a module imports at its top, and so has loaded."""
+    named = set()
+    for parent, listed in _IMPORT.findall(_source(module)):
+        named.add(parent)
+        for name in re.findall(r"[\w.]+", listed):
+            named.add(f"{parent}.{name}" if parent else name)
+    package = module.partition(".")[0]
+    return frozenset(
+        name for name in named if name in sys.modules and name.partition(".")[0] == package
+    )
+
+
+@cache
+def _source(module: str) -> str:
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return Path(file).read_text(encoding="utf-8") if file else ""
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -38,13 +80,14 @@ class _Notice(event.Listener):  # type: ignore[misc]
 
     said = False
 
-    def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("cbcp."):
+    def on_start(self, started: event.Event) -> None:
+        module = started.data["dispatcher"].py_func.__module__
+        if module.startswith("cbcp.") and not self.said:
             self.said = True
             message = "cbcp: compiling the solver for this machine (first use)."
             logging.getLogger("cbcp.compiling").warning(message)
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         """Nothing to add."""
 
 

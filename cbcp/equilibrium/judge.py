@@ -1,143 +1,259 @@
-"""The judge: how far given flows are from an equilibrium.
+"""The judge of flows on a corridor: how far are they from an equilibrium?
 
-It freezes the travel times that the flows cause and lets each group make its best affordable
-choice. It imports no solver and has its own copy of the latency formula, so that a slip in a
-solver cannot hide here.
+It works out the travel times that the flows cause, and freezes them. At frozen times a group's best
+affordable choice is easy to find:
+
+1. Without its credit, it takes the express lane wherever the time saved is worth more than the
+   price, provided that it may pay cash or the ride is free.
+2. Its credit then buys the rides that add most for each dollar, until the budget runs out. Groups
+   can divide, so this is a fractional knapsack, and that greedy choice is the best.
+
+A group's *regret* is what it bears now, less what it would bear by that choice. Flows are an
+equilibrium exactly when every regret is 0.
+
+The judge imports no solver and has its own copy of the latency formula, so that a slip in a solver
+cannot hide here.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import kernel
-from cbcp.model.values import Bools, Floats, Ints
+from cbcp.equilibrium.compiled import helper, kernel
+from cbcp.equilibrium.flows import CorridorFlows
+from cbcp.equilibrium.verdict import SLACK, Accounts, Lanes, Verdict
+from cbcp.model.market import Market
+from cbcp.model.records import Records
+from cbcp.model.road import Curve, curve_records
+from cbcp.model.values import Bools, Floats, Ints, frozen
 
-# Rows of the two tables that the judge returns.
-EXPRESS_MIN, GP_MIN, EXPRESS_VEH, SIDE_MIN, FREE_MIN = range(5)
-TIME_COST, CASH, CREDIT_USED, REGRET = range(4)
-SLACK = 1e-9  # Rounding allowed in demand and budgets, as a share of each.
+# Compiled code takes an empty array more easily than None.
+_NO_CURVES = curve_records([])
+_NO_FLOWS = frozen(np.empty((0, 0)))
+
+
+class _Groups(NamedTuple):
+    """The fields of the market and its arrays that describe the groups."""
+
+    first: Ints
+    last: Ints
+    demand_veh: Floats
+    mean_demand_veh: Floats
+    vot_per_min: Floats
+    eligible: Bools
+    tier: Ints
+    credit_usd: Floats
+
+
+def judge(market: Market, flows: CorridorFlows) -> Verdict:
+    """The gap is infinite for flows that are negative, off their trip, or over a limit."""
+    arrays = market.arrays
+    groups = _Groups(
+        first=arrays.first,
+        last=arrays.last,
+        demand_veh=arrays.demand_veh,
+        mean_demand_veh=arrays.mean_demand_veh,
+        vot_per_min=arrays.vot_per_min,
+        eligible=arrays.eligible,
+        tier=market.tier,
+        credit_usd=market.credit_usd,
+    )
+    side_road = _NO_CURVES if market.side_road is None else market.side_road
+    side_veh = _NO_FLOWS if flows.side_veh is None else frozen(flows.side_veh)
+    express_veh = frozen(flows.express_veh)
+    return _verdict(
+        arrays.road, side_road, groups, market.price_usd, market.pays_cash, express_veh, side_veh
+    )
 
 
 @kernel
-def _minutes(curve: Floats, lane_flow: float) -> float:
-    excess = max(lane_flow - curve[2], 0.0) / curve[3]
-    return float(curve[0] + curve[1] * (excess if curve[4] == 1.0 else excess ** curve[4]))
+def _verdict(
+    road: Records,
+    side_road: Records,
+    groups: _Groups,
+    price_usd: Floats,
+    pays_cash: Bools,
+    express_veh: Floats,
+    side_veh: Floats,
+) -> Verdict:
+    """Settle each group's account, and add them up."""
+    lanes = _lanes(road, side_road, express_veh, side_veh)
+    accounts, allowed = _accounts(road, lanes, groups, price_usd, pays_cash, express_veh)
+    regret_usd = 0.0
+    revenue_usd = 0.0
+    eligible_cost_usd = 0.0
+    ineligible_cost_usd = 0.0
+    for group in range(groups.tier.size):
+        regret_usd += accounts.regret_usd[group]
+        revenue_usd += accounts.cash_usd[group]
+        cost_usd = accounts.time_cost_usd[group] + accounts.cash_usd[group]
+        if groups.eligible[group]:
+            eligible_cost_usd += cost_usd
+        else:
+            ineligible_cost_usd += cost_usd
+
+    borne_usd = ineligible_cost_usd + eligible_cost_usd
+    if not (allowed and borne_usd < np.inf):  # The second test fails for NaN too.
+        gap = np.inf
+    elif borne_usd > 0.0:
+        gap = regret_usd / borne_usd
+    else:
+        gap = 0.0
+    return Verdict(gap, eligible_cost_usd, ineligible_cost_usd, revenue_usd, lanes, accounts)
 
 
-@kernel
-def _lane_times(road: Floats, side: Floats, flow: Floats, side_flow: Floats) -> Floats:
-    """Times and flows by cell. FREE_MIN is the mean time of those outside the express lane."""
-    groups, segments, periods = flow.shape
-    lanes = np.zeros((5, segments, periods))
-    total, flat = lanes[EXPRESS_VEH].reshape(-1), flow.reshape(groups, -1)
+@helper
+def _minutes(curve: Curve, lane_flow_veh: float) -> float:
+    excess: float = max(lane_flow_veh - curve.threshold_veh, 0.0) / curve.scale_veh
+    if curve.power != 1.0:
+        excess = excess**curve.power
+    return curve.free_flow_min + curve.delay_min * excess
+
+
+@helper
+def _lanes(road: Records, side_road: Records, express_veh: Floats, side_veh: Floats) -> Lanes:
+    """The flows and times of each cell. `outside_min` is NaN where the flows are impossible."""
+    lanes = Lanes(
+        express_veh=np.zeros(road.shape),
+        express_min=np.zeros(road.shape),
+        gp_min=np.zeros(road.shape),
+        side_min=np.zeros(road.shape),
+        outside_min=np.zeros(road.shape),
+    )
+    groups, segments, periods = express_veh.shape
+    # Flat views of the cells let the processor add several at once.
+    total_veh = lanes.express_veh.reshape(-1)
+    flat_veh = express_veh.reshape(groups, -1)
     for group in range(groups):
-        for cell in range(total.size):
-            total[cell] += flat[group, cell]
+        for at in range(total_veh.size):
+            total_veh[at] += flat_veh[group, at]
+
     for segment in range(segments):
-        curve = road[segment]
         for period in range(periods):
-            express = lanes[EXPRESS_VEH, segment, period]
-            outside = curve[7] - express
-            aside = side_flow[segment, period] if side_flow.size else 0.0
-            general = _minutes(curve, (outside - aside) / curve[6])
-            fast = _minutes(curve, express / curve[5]) if curve[5] else general
-            slow = _minutes(side[segment], aside) if side_flow.size else np.inf
-            mean = general + (slow - general) * aside / outside if aside > 0.0 else general
-            allowed = 0.0 <= aside <= outside + SLACK * curve[7] and (curve[5] > 0 or express == 0)
-            lanes[EXPRESS_MIN, segment, period] = fast
-            lanes[GP_MIN, segment, period] = general
-            lanes[SIDE_MIN, segment, period] = slow
-            lanes[FREE_MIN, segment, period] = mean if allowed else np.nan
+            cell = road[segment, period]
+            riders = lanes.express_veh[segment, period]
+            outside = cell.load_veh - riders
+            aside = 0.0
+            side_min = np.inf
+            if side_veh.size:
+                aside = side_veh[segment, period]
+                side_min = _minutes(side_road[segment], aside)
+            gp_min = _minutes(cell, (outside - aside) / cell.gp_lanes)
+
+            express_min = gp_min
+            outside_min = gp_min
+            if aside > 0.0:
+                outside_min += (side_min - gp_min) * aside / outside
+            if cell.express_lanes > 0.0:
+                express_min = _minutes(cell, riders / cell.express_lanes)
+            elif riders != 0.0:
+                outside_min = np.nan
+            if not 0.0 <= aside <= outside + SLACK * cell.load_veh:
+                outside_min = np.nan
+
+            lanes.express_min[segment, period] = express_min
+            lanes.gp_min[segment, period] = gp_min
+            lanes.side_min[segment, period] = side_min
+            lanes.outside_min[segment, period] = outside_min
     return lanes
 
 
-@kernel
-def _knapsack(gain: Floats, cost: Floats, size: int, budget: float) -> float:
-    """The most gain within a budget when items divide. Selects in linear time; reorders them."""
-    total = 0.0
-    while size > 0 and budget > 0.0:
-        rate = gain[size // 2]
-        cost_above = gain_above = cost_equal = 0.0
-        for item in range(size):
-            above = cost[item] if gain[item] > rate else 0.0
-            cost_above += above
-            gain_above += above * gain[item]
-            cost_equal += cost[item] if gain[item] == rate else 0.0
-        keep_above = cost_above >= budget
-        if not keep_above:
-            total += gain_above + rate * min(cost_equal, budget - cost_above)
-            budget -= cost_above + cost_equal
-        kept = 0
-        for item in range(size):
-            gain[kept], cost[kept] = gain[item], cost[item]
-            kept += gain[item] > rate if keep_above else gain[item] < rate
-        size = kept
-    return total
-
-
-@kernel
-def judge(
-    road: Floats,
-    first: Ints,
-    last: Ints,
-    demand: Floats,
-    vot: Floats,
-    price: Floats,
-    tier: Ints,
+@helper
+def _accounts(
+    road: Records,
+    lanes: Lanes,
+    groups: _Groups,
+    price_usd: Floats,
     pays_cash: Bools,
-    credit: Floats,
-    is_eligible: Bools,
-    side: Floats,
-    flow: Floats,
-    side_flow: Floats,
-) -> tuple[float, float, float, float, Floats, Floats]:
-    """Return the gap, ineligible cost, eligible cost, revenue, and tables by cell and by group.
-
-    The gap is infinite for flows that are negative, off their trip, above demand or over budget.
-    """
-    groups, segments, periods = flow.shape
-    lanes = _lane_times(road, side, flow, side_flow)
-    accounts = np.zeros((4, groups))
-    rate, cost = np.empty(segments * periods), np.empty(segments * periods)
-    regret = ineligible = eligible = revenue = on_trips = 0.0
+    express_veh: Floats,
+) -> tuple[Accounts, bool]:
+    """What each group bears and could bear, and whether all keep to their trips and budgets."""
+    count, _, periods = express_veh.shape
+    accounts = Accounts(np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count))
+    # The rides that one group's credit could buy: the gain for a dollar, and the cost of each.
+    gain_per_usd = np.empty(road.size)
+    cost_usd = np.empty(road.size)
     allowed = True
-    for group in range(groups):
-        cash, budget = pays_cash[tier[group]], credit[group] * demand[group]
-        people, time_cost, charged, best, size = demand[group], 0.0, 0.0, 0.0, 0
-        for segment in range(first[group], last[group] + 1):
+    cells_ridden = 0
+    for group in range(count):
+        tier = groups.tier[group]
+        may_pay_cash = pays_cash[tier]
+        budget_usd = groups.credit_usd[group] * groups.mean_demand_veh[group]
+        time_cost_usd = 0.0
+        charged_usd = 0.0
+        least_cost_usd = 0.0
+        offers = 0
+        for segment in range(groups.first[group], groups.last[group] + 1):
+            has_express = road[segment, 0].express_lanes > 0.0
             for period in range(periods):
-                riders, value = flow[group, segment, period], vot[group, period]
-                toll, fast = (
-                    price[tier[group], segment, period],
-                    lanes[EXPRESS_MIN, segment, period],
-                )
-                free = min(lanes[GP_MIN, segment, period], lanes[SIDE_MIN, segment, period])
+                people = groups.demand_veh[group, period]
+                vot = groups.vot_per_min[group, period]
+                price = price_usd[tier, segment, period]
+                express_min = lanes.express_min[segment, period]
+
+                # What the group does.
+                riders = express_veh[group, segment, period]
                 allowed &= 0.0 <= riders <= people * (1.0 + SLACK)
-                on_trips += riders != 0.0
-                mean = lanes[FREE_MIN, segment, period]
-                time_cost += value * (riders * fast + (people - riders) * mean)
-                charged += riders * toll
-                worth = value * max(free - fast, 0.0) if road[segment, 5] else 0.0
-                without_credit = max(worth - toll, 0.0) if cash or toll == 0.0 else 0.0
-                best += people * (value * free - without_credit)
-                if budget > 0.0 and worth > without_credit:
-                    rate[size], cost[size] = (worth - without_credit) / toll, people * toll
-                    size += 1
-        if size:
-            best -= _knapsack(rate, cost, size, budget)
-        allowed &= cash or charged <= budget * (1.0 + SLACK)
-        paid = max(charged - budget, 0.0) if cash else 0.0
-        accounts[TIME_COST, group], accounts[CASH, group] = time_cost, paid
-        accounts[CREDIT_USED, group] = min(charged, budget)
-        accounts[REGRET, group] = max(time_cost + paid - best, 0.0)
-        regret += accounts[REGRET, group]
-        revenue += paid
-        if is_eligible[group]:
-            eligible += time_cost + paid
-        else:
-            ineligible += time_cost + paid
-    for riders in flow.reshape(-1):
-        on_trips -= riders != 0.0
-    borne = ineligible + eligible
-    gap = regret / borne if borne > 0.0 else 0.0
-    if not (allowed and on_trips == 0.0 and borne < np.inf):
-        gap = np.inf
-    return gap, ineligible, eligible, revenue, lanes, accounts
+                cells_ridden += riders != 0.0
+                outside_min = lanes.outside_min[segment, period]
+                time_cost_usd += vot * (riders * express_min + (people - riders) * outside_min)
+                charged_usd += riders * price
+
+                # What it could do, without credit and then with it.
+                untolled_min = min(lanes.gp_min[segment, period], lanes.side_min[segment, period])
+                worth_usd = vot * max(untolled_min - express_min, 0.0) if has_express else 0.0
+                surplus_usd = max(worth_usd - price, 0.0) if may_pay_cash or price == 0.0 else 0.0
+                least_cost_usd += people * (vot * untolled_min - surplus_usd)
+                if budget_usd > 0.0 and worth_usd > surplus_usd:
+                    gain_per_usd[offers] = (worth_usd - surplus_usd) / price
+                    cost_usd[offers] = people * price
+                    offers += 1
+        if offers:
+            least_cost_usd -= _knapsack(gain_per_usd, cost_usd, offers, budget_usd)
+
+        allowed &= may_pay_cash or charged_usd <= budget_usd * (1.0 + SLACK)
+        cash_usd = max(charged_usd - budget_usd, 0.0) if may_pay_cash else 0.0
+        accounts.time_cost_usd[group] = time_cost_usd
+        accounts.cash_usd[group] = cash_usd
+        accounts.credit_used_usd[group] = min(charged_usd, budget_usd)
+        accounts.regret_usd[group] = max(time_cost_usd + cash_usd - least_cost_usd, 0.0)
+
+    # Any flow that the loops above did not count is off its group's trip.
+    for riders in express_veh.reshape(-1):
+        cells_ridden -= riders != 0.0
+    return accounts, allowed and cells_ridden == 0
+
+
+@helper
+def _knapsack(gain_per_usd: Floats, cost_usd: Floats, offers: int, budget_usd: float) -> float:
+    """The most that a budget can gain from the first `offers` items, which may be bought in part.
+
+    Sorting them is not needed. Pick any item's rate: if the better items alone use up the budget,
+    only they matter; if not, buy them all and go on with the worse ones. The arrays are reordered.
+    """
+    gain_usd = 0.0
+    while offers > 0 and budget_usd > 0.0:
+        rate = gain_per_usd[offers // 2]
+        better_cost_usd = 0.0
+        better_gain_usd = 0.0
+        equal_cost_usd = 0.0
+        for item in range(offers):
+            cost_if_better = cost_usd[item] if gain_per_usd[item] > rate else 0.0
+            better_cost_usd += cost_if_better
+            better_gain_usd += cost_if_better * gain_per_usd[item]
+            equal_cost_usd += cost_usd[item] if gain_per_usd[item] == rate else 0.0
+
+        better_use_it_up = better_cost_usd >= budget_usd
+        if not better_use_it_up:
+            gain_usd += better_gain_usd + rate * min(equal_cost_usd, budget_usd - better_cost_usd)
+            budget_usd -= better_cost_usd + equal_cost_usd
+
+        # Copying every item, and counting only those that stay, is quicker than a branch.
+        kept = 0
+        for item in range(offers):
+            stays = gain_per_usd[item] > rate if better_use_it_up else gain_per_usd[item] < rate
+            gain_per_usd[kept] = gain_per_usd[item]
+            cost_usd[kept] = cost_usd[item]
+            kept += stays
+        offers = kept
+    return gain_usd

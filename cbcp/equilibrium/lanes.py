@@ -1,62 +1,83 @@
-"""One segment's lanes as compiled functions of the express flow x.
+"""One cell's lanes as functions of the express flow x, for compiled code.
 
-`road` is a row of `Arrays.road`. Δ(x) is the time that the express lane saves; it falls with x.
+Everyone who is not in the express lane shares the general lanes equally. Δ(x) is the time that the
+express lane then saves. It falls as x grows, and is 0 once all the lanes carry the same.
 """
 
-from cbcp.equilibrium.compiled import kernel
-from cbcp.model.values import Floats
-
-FREE_FLOW, DELAY, THRESHOLD, SCALE, POWER, EXPRESS, GENERAL, LOAD = range(8)
+from cbcp.equilibrium.compiled import helper
+from cbcp.model.road import RoadCell
 
 
-@kernel
-def delay(road: Floats, lane_flow: float) -> float:
-    """Minutes above free flow in a lane that carries `lane_flow`."""
-    excess: float = max(lane_flow - road[THRESHOLD], 0.0) / road[SCALE]
-    if road[POWER] != 1.0:
-        excess = excess ** road[POWER]
-    return float(road[DELAY] * excess)
+@helper
+def delay(road: RoadCell, lane_flow_veh: float) -> float:
+    """Minutes above free flow in one lane that carries this flow."""
+    excess: float = max(lane_flow_veh - road.threshold_veh, 0.0) / road.scale_veh
+    if road.power != 1.0:
+        excess = excess**road.power
+    return road.delay_min * excess
 
 
-@kernel
-def saving(road: Floats, flow: float) -> float:
+@helper
+def saving(road: RoadCell, express_veh: float) -> float:
     """Δ(x), in minutes."""
-    return delay(road, (road[LOAD] - flow) / road[GENERAL]) - delay(road, flow / road[EXPRESS])
+    general_delay_min = delay(road, (road.load_veh - express_veh) / road.gp_lanes)
+    express_delay_min = delay(road, express_veh / road.express_lanes)
+    return general_delay_min - express_delay_min
 
 
-@kernel
-def even_flow(road: Floats) -> float:
+@helper
+def even_flow(road: RoadCell) -> float:
     """The express flow at which every lane carries the same."""
-    return float(road[LOAD] * road[EXPRESS] / (road[EXPRESS] + road[GENERAL]))
+    return road.load_veh * road.express_lanes / (road.express_lanes + road.gp_lanes)
 
 
-@kernel
-def flow_at(road: Floats, minutes: float) -> float:
-    """The least express flow x ≥ 0 with Δ(x) ≤ `minutes`."""
-    if road[DELAY] == 0.0 or road[EXPRESS] == 0.0:
+@helper
+def flow_at(road: RoadCell, saving_min: float) -> float:
+    """The inverse of `saving`: the least express flow x ≥ 0 with Δ(x) ≤ `saving_min`."""
+    if road.delay_min == 0.0 or road.express_lanes == 0.0:
         return 0.0
-    if road[POWER] == 1.0:
-        # Δ is the lower of two lines: the express lane is below its threshold, or above it.
-        excess = minutes * road[SCALE] / road[DELAY]
-        below = road[LOAD] - road[GENERAL] * (road[THRESHOLD] + excess)
-        above = even_flow(road) - excess / (1.0 / road[EXPRESS] + 1.0 / road[GENERAL])
-        return float(max(min(below, above), 0.0))
-    low, high = 0.0, even_flow(road)
-    if minutes <= 0.0:
+    if road.power != 1.0:
+        return _flow_on_a_curve(road, saving_min)
+    # Δ is the lower of two lines: one for an express lane below its threshold, and one above it.
+    excess_veh = saving_min * road.scale_veh / road.delay_min
+    if_below = road.load_veh - road.gp_lanes * (road.threshold_veh + excess_veh)
+    if_above = even_flow(road) - excess_veh / (1.0 / road.express_lanes + 1.0 / road.gp_lanes)
+    return max(min(if_below, if_above), 0.0)
+
+
+@helper
+def _flow_on_a_curve(road: RoadCell, saving_min: float) -> float:
+    """Solve Δ(x) = `saving_min` by Newton's method, kept inside a shrinking bracket."""
+    if saving(road, 0.0) <= saving_min:
+        return 0.0
+    low = 0.0
+    # Δ is 0 from an even split on, or sooner if the general lanes come down to their threshold.
+    high = min(even_flow(road), road.load_veh - road.gp_lanes * road.threshold_veh)
+    if saving_min <= 0.0:
         return high
-    if saving(road, 0.0) <= minutes:
-        return 0.0
-    flow = 0.5 * high
-    for _ in range(200):  # Newton's method, kept inside a shrinking bracket
-        general = (road[LOAD] - flow) / road[GENERAL]
-        slow, fast = delay(road, general), delay(road, flow / road[EXPRESS])
-        error = slow - fast - minutes
-        if error > 0.0:
-            low = flow
+    express_veh = 0.5 * high
+    for _ in range(200):
+        error_min = saving(road, express_veh) - saving_min
+        if error_min > 0.0:
+            low = express_veh
         else:
-            high = flow
-        step = error / (road[POWER] * (slow / (road[LOAD] - flow) + fast / flow))
-        if abs(step) <= 1e-15 * flow or high - low <= 1e-15 * high:
+            high = express_veh
+        general_slope = _slope(road, road.load_veh - express_veh, road.gp_lanes)
+        express_slope = _slope(road, express_veh, road.express_lanes)
+        step = error_min / (general_slope + express_slope)
+        if abs(step) <= 1e-15 * express_veh or high - low <= 1e-15 * high:
             break
-        flow = flow + step if low < flow + step < high else 0.5 * (low + high)
-    return flow
+        if low < express_veh + step < high:
+            express_veh += step
+        else:
+            express_veh = 0.5 * (low + high)
+    return express_veh
+
+
+@helper
+def _slope(road: RoadCell, flow_veh: float, lanes: float) -> float:
+    """The minutes that one more vehicle adds to some lanes which share this flow."""
+    excess_veh = flow_veh - lanes * road.threshold_veh
+    if excess_veh <= 0.0:
+        return 0.0
+    return road.power * delay(road, flow_veh / lanes) / excess_veh

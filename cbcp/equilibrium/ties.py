@@ -1,22 +1,23 @@
-"""All the equilibria of one policy.
+"""All the equilibria of one policy, found from any one of them.
 
-They share their travel times. With those frozen, only travellers who are indifferent can move,
-and they must keep each lane's time and each binding budget as it is. That is a polytope, so the
-range of anything linear in the flows comes from a linear program.
+They share their travel times. With those frozen, another equilibrium can differ only in *moves*: a
+change in the express flow of a group, in a cell where that group is indifferent. The moves must
+leave each lane's time as it is, and keep spent any credit that is worth something. Those conditions
+are linear, so the range of anything linear in the flows comes from two linear programs.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
 
+from cbcp.equilibrium.flows import CorridorFlows
+from cbcp.equilibrium.verdict import Verdict
 from cbcp.errors import SolverError
-from cbcp.model.values import Floats
+from cbcp.model.market import Market
+from cbcp.model.values import Bools, Floats, Ints
 from cbcp.model.weights import Weights
-
-if TYPE_CHECKING:
-    from cbcp.equilibrium.outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,123 +37,214 @@ class Ranges:
     eligible_share: tuple[float, float]
     least_eligible_flow: Floats
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, list[float]]:
         """The three ranges, as they appear in JSON output."""
-        names = ("revenue", "societal_cost", "eligible_share")
-        return {name: list(getattr(self, name)) for name in names}
+        return {
+            "revenue": list(self.revenue),
+            "societal_cost": list(self.societal_cost),
+            "eligible_share": list(self.eligible_share),
+        }
+
+
+class _Leeway(NamedTuple):
+    """How far each of some quantities may fall and rise, in vehicles."""
+
+    fall: Floats
+    rise: Floats
+
+
+class _Moves(NamedTuple):
+    """The places where a group is indifferent. Each field is by move."""
+
+    group: Ints
+    cell: Ints  # Its place in an array [segment, period] that has been flattened
+    eligible: Bools
+    price_usd: Floats
+    cash_usd: Floats  # What one more rider adds to the revenue
+    worth_usd: Floats  # The value of the time that one more rider saves
+    leeway: _Leeway
 
 
 class Equilibria:
-    """The moves away from one equilibrium that lead to another. Not public."""
+    """The moves that lead from one equilibrium to the others. Not public."""
 
-    def __init__(self, outcome: "Outcome") -> None:
-        from scipy import sparse
+    def __init__(
+        self, market: Market, flows: CorridorFlows, verdict: Verdict, tolerance: float
+    ) -> None:
+        self.market = market
+        self.flows = flows
+        self.verdict = verdict
+        self.tolerance = tolerance
+        arrays = market.arrays
+        self.unit_veh = float(arrays.load_veh.max()) or 1.0
+        self.unlimited_veh = self.unit_veh * arrays.road.size
 
-        self.outcome = outcome
-        arrays, terms, flow = outcome.scenario._arrays, outcome._terms, outcome.express_flow
-        # Flows from an iterative solver show their ties less sharply than exact ones.
-        blur = 1e-5 if outcome.solver.startswith(("ECOS", "Clarabel", "paths")) else 1e-9
-        saving = outcome.saving_min
-        level = np.abs(saving) <= 1e-3 * blur * outcome.gp_time_min
-        saving[level] = 0.0
-        price = terms.price[terms.tier]
-        worth = arrays.vot[:, None, :] * saving
-        there = (arrays.carried > 0) & arrays.has_express[:, None]
+        saving_min = verdict.lanes.gp_min - verdict.lanes.express_min
+        saves_nothing = np.abs(saving_min) <= 1e-3 * tolerance * verdict.lanes.gp_min
+        saving_min[saves_nothing] = 0.0
+        # These three are [group, segment, period].
+        price_usd = market.price_usd[market.tier]
+        worth_usd = arrays.vot_per_min[:, None, :] * saving_min
+        may_ride = (arrays.carried_veh > 0) & arrays.has_express[:, None]
 
-        # A dollar is worth 1 to a cash payer, and to a credit holder the best use left for it.
-        budget, cash = terms.credit * arrays.demand, terms.pays_cash[terms.tier]
-        charged = (price * flow).sum(axis=(1, 2))
-        unfilled = there & (price > 0) & (flow < arrays.carried * (1 - blur))
-        rate = np.divide(worth, price, out=np.zeros_like(price), where=unfilled).max(axis=(1, 2))
-        rate[cash & (charged >= budget * (1 - blur)) & (rate > 1 - blur)] = 1.0
-        rate[cash & ((charged > budget * (1 + blur)) | (budget == 0))] = 1.0
-        threshold = rate[:, None, None] * price
-        indifferent = there & (np.abs(worth - threshold) <= blur * threshold)
+        charged_usd = (price_usd * flows.express_veh).sum(axis=(1, 2))
+        dollar_worth = self._worth_of_a_dollar(price_usd, worth_usd, may_ride, charged_usd)
+        pays_cash = market.may_pay_cash & (dollar_worth == 1.0)
+        cost_usd = dollar_worth[:, None, None] * price_usd
+        indifferent = may_ride & (np.abs(worth_usd - cost_usd) <= tolerance * cost_usd)
+
         group, segment, period = np.nonzero(indifferent)
-
-        self.unit = float(arrays.load.max()) or 1.0
-        self.cell = segment * outcome.scenario.periods + period
-        self.eligible = arrays.eligible[group]
-        self.worth = worth[indifferent]
-        buys = cash & (rate == 1.0)
-        self.paid = price[indifferent] * buys[group]
-        now = flow[indifferent]
-        self.bounds = np.column_stack([-now, arrays.demand[group] - now]) / self.unit
-
-        # A lane's flow is fixed, unless it and the general lanes are both on the flat of the curve.
-        riders, shape = flow.sum(axis=0), arrays.shape
-        spare_express = arrays.express_lanes * shape.threshold_veh - riders
-        spare_general = arrays.gp_lanes * shape.threshold_veh - (outcome.segment_flow - riders)
-        flat = (np.minimum(spare_express, spare_general) >= -1e-9 * self.unit) & level
-        constant = np.broadcast_to(shape.delay_min == 0, flat.shape)
-        rise, fall = (
-            np.where(constant, self.unit, flat * np.maximum(spare, 0)).ravel()
-            for spare in (spare_express, spare_general)
+        riders_veh = flows.express_veh[indifferent]
+        self.moves = _Moves(
+            group=group,
+            cell=segment * arrays.periods + period,
+            eligible=arrays.eligible[group],
+            price_usd=price_usd[indifferent],
+            cash_usd=price_usd[indifferent] * pays_cash[group],
+            worth_usd=worth_usd[indifferent],
+            leeway=_Leeway(fall=riders_veh, rise=arrays.demand_veh[group, period] - riders_veh),
         )
-        # Credit that is worth something stays spent; cash payers keep paying cash.
-        dollar = np.maximum(price.max(axis=(1, 2)), 1e-300)
-        ample = self.unit * riders.size
-        save = np.where(buys, np.maximum(charged - budget, 0) / dollar, ample * (rate == 0))
-        spend = np.where(buys, ample, (rate == 0) * np.maximum(budget - charged, 0) / dollar)
-        moves = np.arange(group.size)
-        entries = np.concatenate([np.ones(group.size), price[indifferent] / dollar[group]])
-        places = (np.concatenate([self.cell, riders.size + group]), np.tile(moves, 2))
-        self.rows = sparse.csr_array((entries, places), (riders.size + budget.size, group.size))
-        self.low = -np.minimum(np.concatenate([fall, save]), ample) / self.unit
-        self.high = np.minimum(np.concatenate([rise, spend]), ample) / self.unit
-        self.coupled = bool(np.any((budget[group] > 0) & (price[indifferent] > 0)))
+        # A group's spending is counted in rides at its highest price, to be of a size with flows.
+        self.ride_usd: Floats = np.maximum(price_usd.max(axis=(1, 2)), 1e-300)
+        self.lane_leeway = self._lane_leeway(saves_nothing)
+        self.spending_leeway = self._spending_leeway(charged_usd, dollar_worth, pays_cash)
 
-    def _lowest(self, objective: Floats) -> Floats:
-        """The change of flows, in vehicles, that minimises a linear objective."""
-        from scipy.optimize import Bounds, LinearConstraint, milp
+    def _worth_of_a_dollar(
+        self, price_usd: Floats, worth_usd: Floats, may_ride: Bools, charged_usd: Floats
+    ) -> Floats:
+        """By group: 1 to those who pay cash, and else the best use left for a dollar of credit."""
+        market = self.market
+        nearly = 1 - self.tolerance
+        has_room = self.flows.express_veh < market.arrays.carried_veh * nearly
+        could_buy = may_ride & has_room & (price_usd > 0)
+        gain = np.divide(worth_usd, price_usd, out=np.zeros_like(price_usd), where=could_buy)
+        best_use = gain.max(axis=(1, 2))
 
-        if not objective.any():
-            return np.zeros(objective.size)
-        result = milp(
-            objective / np.abs(objective).max(),
-            constraints=LinearConstraint(self.rows, 1e3 * self.low, 1e3 * self.high),
-            bounds=Bounds(*(1e3 * self.bounds.T)),
+        budget_usd = market.budget_usd
+        beyond_credit = (charged_usd > budget_usd * (1 + self.tolerance)) | (budget_usd == 0)
+        about_to_pay = (charged_usd >= budget_usd * nearly) & (best_use > nearly)
+        return np.where(market.may_pay_cash & (beyond_credit | about_to_pay), 1.0, best_use)
+
+    def _lane_leeway(self, saves_nothing: Bools) -> _Leeway:
+        """By cell. The flow is fixed, unless all the lanes are on the flat part of their curve."""
+        arrays = self.market.arrays
+        express_veh = self.verdict.lanes.express_veh
+        general_veh = arrays.load_veh - express_veh
+        if self.flows.side_veh is not None:
+            general_veh = general_veh - self.flows.side_veh
+        express_spare_veh = arrays.express_lanes * arrays.shape.threshold_veh - express_veh
+        general_spare_veh = arrays.gp_lanes * arrays.shape.threshold_veh - general_veh
+        least_spare_veh = np.minimum(express_spare_veh, general_spare_veh)
+        flat = saves_nothing & (least_spare_veh >= -1e-9 * self.unit_veh)
+
+        def usable(spare_veh: Floats) -> Floats:
+            on_the_flat_veh = np.where(flat, np.maximum(spare_veh, 0), 0.0)
+            return np.where(arrays.shape.delay_min == 0, self.unit_veh, on_the_flat_veh).ravel()
+
+        return _Leeway(fall=usable(general_spare_veh), rise=usable(express_spare_veh))
+
+    def _spending_leeway(
+        self, charged_usd: Floats, dollar_worth: Floats, pays_cash: Bools
+    ) -> _Leeway:
+        """By group. Cash payers keep paying cash, and credit that has a use stays spent."""
+        over_budget = (charged_usd - self.market.budget_usd) / self.ride_usd
+        cases = [pays_cash, dollar_worth == 0]
+        return _Leeway(
+            fall=np.select(cases, [np.maximum(over_budget, 0), self.unlimited_veh], default=0.0),
+            rise=np.select(cases, [self.unlimited_veh, np.maximum(-over_budget, 0)], default=0.0),
         )
+
+    @cached_property
+    def _limits(self) -> dict[str, object]:
+        """The bounds and constraints of the linear program, in thousandths of `unit_veh`."""
+        from scipy import sparse
+        from scipy.optimize import Bounds, LinearConstraint
+
+        def scaled(leeway: _Leeway) -> tuple[Floats, Floats]:
+            fall = np.minimum(leeway.fall, self.unlimited_veh)
+            rise = np.minimum(leeway.rise, self.unlimited_veh)
+            return -1e3 * fall / self.unit_veh, 1e3 * rise / self.unit_veh
+
+        def total(row: Ints, weight: Floats, leeway: _Leeway) -> LinearConstraint:
+            places = (row, np.arange(row.size))
+            matrix = sparse.csr_array((weight, places), (leeway.fall.size, row.size))
+            return LinearConstraint(matrix, *scaled(leeway))
+
+        moves = self.moves
+        by_lane = total(moves.cell, np.ones(moves.cell.size), self.lane_leeway)
+        rides = moves.price_usd / self.ride_usd[moves.group]
+        by_group = total(moves.group, rides, self.spending_leeway)
+        return {"bounds": Bounds(*scaled(moves.leeway)), "constraints": [by_lane, by_group]}
+
+    def _lowest(self, per_rider: Floats) -> Floats:
+        """The moves, in vehicles, that most lower a figure to which each rider adds so much."""
+        from scipy.optimize import milp
+
+        if not per_rider.any():
+            return np.zeros(per_rider.size)
+        result = milp(per_rider / np.abs(per_rider).max(), **self._limits)
         if result.x is None:
             raise SolverError(f"The range over equilibria was not found: {result.message}")
-        return np.asarray(result.x * 1e-3 * self.unit)
+        return np.asarray(result.x * 1e-3 * self.unit_veh)
 
-    def _span(self, now: float, objective: Floats) -> tuple[float, float]:
-        least, most = (float(objective @ self._lowest(sign * objective)) for sign in (1.0, -1.0))
-        return now + min(least, 0.0), now + max(most, 0.0)
+    def _span(self, now: float, per_rider: Floats) -> tuple[float, float]:
+        """The least and the most of a figure whose value is `now` in this equilibrium."""
+        fall = float(per_rider @ self._lowest(per_rider))
+        rise = float(per_rider @ self._lowest(-per_rider))
+        return now + min(fall, 0.0), now + max(rise, 0.0)
 
     @cached_property
     def differ(self) -> bool:
         """Whether eligible flow by cell, or revenue, changes from one equilibrium to another."""
         # Unrelated weights by cell keep a gain in one cell from hiding a loss in another.
-        probe = self.eligible * np.random.default_rng(0).uniform(1, 2, self.low.size)[self.cell]
-        return any(
-            np.ptp(self._span(0.0, objective)) > 1e-7 * self.unit * objective.max(initial=0.0)
-            for objective in (probe, self.paid)
-        )
+        cell_weight = np.random.default_rng(0).uniform(1, 2, self.market.arrays.road.size)
+        eligible_flow = self.moves.eligible * cell_weight[self.moves.cell]
+        for per_rider in (eligible_flow, self.moves.cash_usd):
+            least, most = self._span(0.0, per_rider)
+            if most - least > 1e-7 * self.unit_veh * per_rider.max(initial=0.0):
+                return True
+        return False
 
     def reach(self, sign: int, eligible: bool | None) -> Floats:
         """How far a class's express flow, or everyone's, can fall (−1) or rise (1) in each cell."""
-        movers = np.ones(self.cell.size, bool) if eligible is None else self.eligible == eligible
-        cells, change = np.unique(self.cell[movers]), np.zeros(self.outcome.saving_min.shape)
-        # Without budgets the cells are independent, so one program serves them all.
-        for chosen in cells if self.coupled else [cells]:
-            riders = movers & np.isin(self.cell, chosen)
-            moved = self._lowest(-sign * riders.astype(float)) * riders
-            change += np.bincount(self.cell, moved, change.size).reshape(change.shape)
-        return change
+        moves = self.moves
+        in_class = (
+            np.full(moves.cell.size, True) if eligible is None else moves.eligible == eligible
+        )
+        cells = np.unique(moves.cell[in_class])
+        # Only a budget links one cell to another. Without any, one program serves them all.
+        linked = np.any((self.market.budget_usd[moves.group] > 0) & (moves.price_usd > 0))
+        batches = list(cells) if linked else [cells]
+
+        change_veh = np.zeros(self.market.arrays.road.size)
+        for batch in batches:
+            counted = in_class & np.isin(moves.cell, batch)
+            moved_veh = self._lowest(-sign * counted.astype(float))
+            change_veh += np.bincount(moves.cell, moved_veh * counted, change_veh.size)
+        return change_veh.reshape(self.market.arrays.cells)
 
     def ranges(self, weights: Weights) -> Ranges:
         """The ranges of revenue, societal cost and eligible access."""
-        outcome, eligible = self.outcome, self.eligible
-        borne = self.paid - self.worth
-        cost = weights.cost(borne * eligible, self.paid, borne * ~eligible)
-        cost[np.abs(cost) <= 1e-9 * max(weights) * self.worth] = 0.0
-        crossings = outcome.scenario.eligible_demand_veh.sum() * outcome.scenario.periods
-        least = outcome.eligible_flow + self.reach(-1, eligible=True)
+        moves = self.moves
+        verdict = self.verdict
+        arrays = self.market.arrays
+
+        cost_usd = weights.cost(
+            verdict.eligible_cost_usd, verdict.revenue_usd, verdict.ineligible_cost_usd
+        )
+        borne_usd = moves.cash_usd - moves.worth_usd
+        cost_per_rider_usd = weights.cost(
+            borne_usd * moves.eligible, moves.cash_usd, borne_usd * ~moves.eligible
+        )
+        is_rounding = np.abs(cost_per_rider_usd) <= 1e-9 * max(weights) * moves.worth_usd
+        cost_per_rider_usd[is_rounding] = 0.0
+
+        eligible_veh = self.flows.traffic(arrays, arrays.eligible).express_veh
+        crossings = float(arrays.eligible_load_veh.sum()) or 1.0
+        eligible_share = float(eligible_veh.sum()) / crossings
         return Ranges(
-            self._span(outcome.revenue, self.paid),
-            self._span(outcome.societal_cost(weights), cost),
-            self._span(outcome.express_share(eligible=True), eligible / (crossings or 1.0)),
-            np.maximum(least, 0.0),
+            revenue=self._span(verdict.revenue_usd, moves.cash_usd),
+            societal_cost=self._span(cost_usd, cost_per_rider_usd),
+            eligible_share=self._span(eligible_share, moves.eligible / crossings),
+            least_eligible_flow=np.maximum(eligible_veh + self.reach(-1, eligible=True), 0.0),
         )

@@ -12,8 +12,9 @@ from cbcp.errors import FieldError, InputError, choose_from
 from cbcp.files.output import drafted
 from cbcp.files.settings import checked_keys, keyed, read_settings
 from cbcp.files.table import Faults, Names, as_number, folded
+from cbcp.model.market import market_of
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
-from cbcp.model.proposal import Policy, Proposal, as_proposal
+from cbcp.model.proposal import Policy, Proposal
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import amounts
 
@@ -53,7 +54,7 @@ def _read_amounts(place: object, contents: dict[str, Any], scenario: Scenario | 
         if field == "credit":
             names = Names(scenario.group_names, "group")
         elif field.endswith("bracket"):
-            names = Names(scenario._arrays.brackets, "bracket")
+            names = Names(scenario.arrays.brackets, "bracket")
         for name, value in contents[field].items():
             with faults.noting(), keyed(place):
                 if (found := names.find(name, field)) in spelt:
@@ -99,10 +100,10 @@ def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) 
     policy = as_policy(path, policy_keys(path, read_settings(Path(path))), scenario)
     if scenario is not None:
         with keyed(path):
-            terms, log = as_proposal(policy)._expand(scenario)[2], logging.getLogger("cbcp")
-        if (toll := terms.price.max()) >= 25:
+            market, log = market_of(scenario, policy), logging.getLogger("cbcp")
+        if (toll := market.price_usd.max()) >= 25:
             log.warning("Warning: %s, key toll: %g looks like cents. Give dollars.", path, toll)
-        if terms.credit.max() > 10 * terms.price[0].sum() > 0:
+        if market.credit_usd.max() > 10 * market.toll_usd.sum() > 0:
             doubt = 'it is over ten times all the tolls. If it is yearly, add credit_per = "year".'
             log.warning("Warning: %s, key credit: %s", path, doubt)
     return policy

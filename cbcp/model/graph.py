@@ -68,3 +68,15 @@ def stages(graph: Graph, origin: int, destination: int) -> list[tuple[int, int, 
         usable = np.isin(graph.tail, [start, *inside]) & np.isin(graph.head, [stop, *inside])
         parts.append((start, stop, np.flatnonzero(usable)))
     return parts
+
+
+def has_route(graph: Graph) -> Bools:
+    """By group, whether its destination can be reached from its origin."""
+    ahead = neighbours(graph)
+    zones = set(np.flatnonzero(~graph.through).tolist())
+    found = np.zeros(graph.origin.size, bool)
+    for origin in np.unique(graph.origin).tolist():
+        starts_here = graph.origin == origin
+        within_reach = list(reached(ahead, origin, zones))
+        found[starts_here] = np.isin(graph.destination[starts_here], within_reach)
+    return found

@@ -1,34 +1,46 @@
-"""Travel time on one lane as a function of the flow in that lane (the paper's ℓ)."""
+"""Travel time on one lane as a function of the flow in that lane (the paper's ℓ).
+
+Users write a curve as `PiecewiseAffine` or `BPR`. Each can say which `Shape` it is, and the solvers
+know only that one form.
+"""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cbcp.model.values import number
+from cbcp.model.values import Floats, number
+
+Value = TypeVar("Value", bound=float | Floats)
 
 
-class Shape(NamedTuple):
-    """The one form that the solvers see: free flow + delay × ((flow − threshold)₊ / scale)^power.
+class Shape(NamedTuple, Generic[Value]):
+    """The curve free flow + delay × (max(flow − threshold, 0) / scale)^power.
 
-    Each field is a number for one curve, or an array with a row for each segment.
+    Each field is a number for one curve, or an array for many.
     """
 
-    free_flow_min: Any
-    delay_min: Any
-    threshold_veh: Any
-    scale_veh: Any
-    power: Any
+    free_flow_min: Value
+    delay_min: Value
+    threshold_veh: Value
+    scale_veh: Value
+    power: Value
 
-    def minutes(self, lane_flow_veh: Any) -> Any:
+    def minutes(self, lane_flow_veh: float | Floats) -> Floats:
         """Travel time at a flow per lane."""
         excess = np.maximum(lane_flow_veh - self.threshold_veh, 0.0) / self.scale_veh
-        return self.free_flow_min + self.delay_min * excess**self.power
+        minutes: Floats = self.free_flow_min + self.delay_min * excess**self.power
+        return minutes
 
 
 @dataclass(frozen=True)
 class Latency:
-    """The base of every curve. Its fields are numbers of 0 or more."""
+    """The base of every curve. Its fields are numbers of 0 or more.
+
+    A subclass declares its fields and defines `_shape`. Other modules ask through `shape_of` and
+    `widened`, which keeps both methods out of the public classes' interface.
+    """
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -36,14 +48,27 @@ class Latency:
             value = number(getattr(self, field.name), "Latency", field.name, positive=positive)
             object.__setattr__(self, field.name, value)
 
-    def _shape(self) -> Shape:
+    def _shape(self) -> Shape[float]:
         raise NotImplementedError
 
     def _widened(self, factor: float) -> "Latency":
-        """The curve of a lane that holds `factor` times the traffic."""
-        raise NotImplementedError
+        """Stretch the shape along the axis of flow. Override this to keep the curve's own class."""
+        shape = self._shape()
+        return GeneralCurve(
+            free_flow_min=shape.free_flow_min,
+            delay_min=shape.delay_min,
+            threshold_veh=shape.threshold_veh * factor,
+            scale_veh=shape.scale_veh * factor,
+            power=shape.power,
+        )
 
-    def minutes(self, lane_flow_veh: Any) -> Any:
+    @overload
+    def minutes(self, lane_flow_veh: float) -> float: ...
+
+    @overload
+    def minutes(self, lane_flow_veh: ArrayLike) -> Floats: ...
+
+    def minutes(self, lane_flow_veh: ArrayLike) -> float | Floats:
         """Travel time in minutes at a flow, or an array of flows, in one lane."""
         return self._shape().minutes(np.asarray(lane_flow_veh, dtype=float))
 
@@ -56,12 +81,21 @@ class PiecewiseAffine(Latency):
     slope_min_per_veh: float
     threshold_veh: float = 0.0
 
-    def _shape(self) -> Shape:
-        return Shape(self.free_flow_min, self.slope_min_per_veh, self.threshold_veh, 1.0, 1.0)
+    def _shape(self) -> Shape[float]:
+        return Shape(
+            free_flow_min=self.free_flow_min,
+            delay_min=self.slope_min_per_veh,
+            threshold_veh=self.threshold_veh,
+            scale_veh=1.0,
+            power=1.0,
+        )
 
     def _widened(self, factor: float) -> "PiecewiseAffine":
-        slope, threshold = self.slope_min_per_veh / factor, self.threshold_veh * factor
-        return PiecewiseAffine(self.free_flow_min, slope, threshold)
+        return PiecewiseAffine(
+            free_flow_min=self.free_flow_min,
+            slope_min_per_veh=self.slope_min_per_veh / factor,
+            threshold_veh=self.threshold_veh * factor,
+        )
 
 
 @dataclass(frozen=True)
@@ -73,11 +107,46 @@ class BPR(Latency):
     bpr_alpha: float = 0.15
     bpr_power: float = 4.0
 
-    def _shape(self) -> Shape:
+    def _shape(self) -> Shape[float]:
         delay_min = self.free_flow_min * self.bpr_alpha
         if self.bpr_power == 0 or delay_min == 0:
-            return Shape(self.free_flow_min + delay_min, 0.0, 0.0, 1.0, 1.0)
-        return Shape(self.free_flow_min, delay_min, 0.0, self.capacity_veh, self.bpr_power)
+            return constant_shape(self.free_flow_min + delay_min)
+        return Shape(
+            free_flow_min=self.free_flow_min,
+            delay_min=delay_min,
+            threshold_veh=0.0,
+            scale_veh=self.capacity_veh,
+            power=self.bpr_power,
+        )
 
     def _widened(self, factor: float) -> "BPR":
         return replace(self, capacity_veh=self.capacity_veh * factor)
+
+
+@dataclass(frozen=True)
+class GeneralCurve(Latency):
+    """Any `Shape` as a curve. It is what a curve of a user's own class becomes when widened."""
+
+    free_flow_min: float
+    delay_min: float
+    threshold_veh: float
+    scale_veh: float
+    power: float
+
+    def _shape(self) -> Shape[float]:
+        return Shape(**vars(self))
+
+
+def constant_shape(minutes: float) -> Shape[float]:
+    """The shape of a lane that takes the same time at any flow."""
+    return Shape(free_flow_min=minutes, delay_min=0.0, threshold_veh=0.0, scale_veh=1.0, power=1.0)
+
+
+def shape_of(curve: Latency) -> Shape[float]:
+    """The curve in the form that the solvers use."""
+    return curve._shape()
+
+
+def widened(curve: Latency, factor: float) -> Latency:
+    """The curve of a lane that holds `factor` times the traffic."""
+    return curve._widened(factor)

@@ -1,4 +1,7 @@
-"""Checks on single numbers and arrays, shared by every part of the model."""
+"""Checks on single numbers and arrays, shared by every part of the model.
+
+Each check takes the `place` and the `field` that the value came from, and names both in its error.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,14 +16,18 @@ from cbcp.errors import FieldError, choose_from
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+# A policy's numbers as a user may give them, and as `amounts` returns them.
 Amounts: TypeAlias = float | Sequence[Any] | Floats | Mapping[str, Any]
+CheckedAmounts: TypeAlias = float | Floats | dict[str, Any]
+
 Item = TypeVar("Item")
+Array = TypeVar("Array", bound=NDArray[Any])
 
 LARGEST = 1e100  # Products of three such numbers still fit a float.
 TIE = 1e-12  # Numbers this close, relatively, are equal: 0.1 * 3 ties with 0.3.
 
 
-def number(value: Any, place: str, field: str, *, positive: bool = False) -> float:
+def number(value: object, place: str, field: str, *, positive: bool = False) -> float:
     """Return `value` as a float that is finite and at least 0, or above 0 if `positive`."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise FieldError(place, field, f"{value!r} is not a number. Give one, such as 1.5.")
@@ -33,74 +40,50 @@ def number(value: Any, place: str, field: str, *, positive: bool = False) -> flo
     return amount
 
 
-def count(value: Any, place: str, field: str, least: int, most: float = math.inf) -> int:
+def fraction(value: object, place: str, field: str) -> float:
+    """Return `value` as a share from 0 to 1."""
+    amount = number(value, place, field)
+    if amount > 1:
+        hint = f" For {amount:g}%, write {amount / 100:g}." if amount <= 100 else ""
+        raise FieldError(place, field, f"{amount:g} is not a share from 0 to 1.{hint}")
+    return amount
+
+
+def count(value: object, place: str, field: str, least: int, most: float = math.inf) -> int:
     """Return `value` as a whole number from `least` to `most`."""
     amount = number(value, place, field)
     if amount != int(amount) or not least <= amount <= most:
         span = f"of {least} or more" if most == math.inf else f"from {least} to {most:,.0f}"
         raise FieldError(place, field, f"{value} cannot be used. Give a whole number {span}.")
-    return int(value)
+    # A float would round a large whole number, such as a seed.
+    return int(value) if isinstance(value, Integral) else int(amount)
 
 
-def label(value: Any, place: str, field: str) -> None:
+def label(value: object, place: str, field: str) -> None:
     """Refuse anything but text that is not blank."""
     if not isinstance(value, str) or not value.strip():
         raise FieldError(place, field, f"{value!r} is not a name. Give some text.")
 
 
-def node(value: Any, place: str, field: str) -> str:
+def node(value: object, place: str, field: str) -> str:
     """The name of a node or segment. A whole number stands for its digits."""
-    name = str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
-    label(name, place, field)
-    return str(name)
+    is_whole_number = isinstance(value, Integral) and not isinstance(value, bool)
+    if not is_whole_number:
+        label(value, place, field)
+    return str(value)
 
 
-def flag(value: Any, place: str, field: str) -> bool:
+def flag(value: object, place: str, field: str) -> bool:
     """Return `value` as a bool, refusing text, of which even "no" would count as true."""
     if not isinstance(value, bool | np.bool_):
         raise FieldError(place, field, f"{value!r} is not true or false. Give one of the two.")
     return bool(value)
 
 
-def frozen(array: Any) -> Any:
-    """Make an array read-only, and return it."""
-    array.setflags(write=False)
-    return array
-
-
-def amounts(value: Any, place: str, field: str, *, share: bool = False) -> Any:
-    """Validate and copy one number, an array, or a mapping from names to either."""
-    if not isinstance(value, np.ndarray):
-        if isinstance(value, Mapping):
-            for name, part in value.items():
-                if isinstance(part, Mapping):
-                    raise FieldError(place, f"{field} of {name!r}", "Give a number or a list.")
-            return {
-                name: amounts(part, place, f"{field} of {name!r}", share=share)
-                for name, part in value.items()
-            }
-        if not hasattr(value, "__len__") or isinstance(value, str):
-            return _within_one(number(value, place, field), place, field, share)
-        if hasattr(value, "to_dict") and hasattr(value, "index") and value.index.dtype.kind == "O":
-            # A labelled pandas object goes by its names, never by the order of its rows.
-            rows = dict(zip(value.index, value.to_numpy(), strict=True))
-            return amounts(rows, place, field, share=share)
-        value = np.array(value, dtype=object)
-    if value.dtype.kind not in "fiu":
-        for item in value.flat:
-            number(item, place, field)
-    array = np.array(value, dtype=np.float64, order="C")
-    if array.size and not (array.min() >= 0 and array.max() <= (1 if share else LARGEST)):
-        for item in array.flat:
-            _within_one(number(float(item), place, field), place, field, share)
-    return frozen(array) if array.ndim else float(array)
-
-
-def _within_one(amount: float, place: str, field: str, share: bool) -> float:
-    if share and amount > 1:
-        hint = f" For {amount:g}%, write {amount / 100:g}." if amount <= 100 else ""
-        raise FieldError(place, field, f"{amount:g} is not a share from 0 to 1.{hint}")
-    return amount
+def one_of(value: object, choices: Sequence[str], place: str, field: str) -> None:
+    """Refuse a word that is not among the choices."""
+    if value not in choices:
+        raise FieldError(place, field, f"{value!r} is unknown. {choose_from(value, choices)}")
 
 
 def position(name: str, index: Mapping[str, Item], place: str, field: str, noun: str) -> Item:
@@ -109,3 +92,64 @@ def position(name: str, index: Mapping[str, Item], place: str, field: str, noun:
         problem = f"the scenario has no {noun} {name!r}. {choose_from(name, index)}"
         raise FieldError(place, field, problem)
     return index[name]
+
+
+def frozen(array: Array) -> Array:
+    """Make an array read-only, and return it."""
+    array.setflags(write=False)
+    return array
+
+
+def amounts(value: Any, place: str, field: str, *, share: bool = False) -> CheckedAmounts:
+    """Validate and copy one number, an array, or a mapping from names to either.
+
+    With `share`, every number must also be at most 1.
+    """
+    if isinstance(value, np.ndarray):
+        return _checked_array(value, place, field, share)
+    if isinstance(value, Mapping):
+        return _checked_by_name(value, place, field, share)
+    if isinstance(value, str) or not hasattr(value, "__len__"):
+        return fraction(value, place, field) if share else number(value, place, field)
+    if _has_named_rows(value):
+        rows = dict(zip(value.index, value.to_numpy(), strict=True))
+        return _checked_by_name(rows, place, field, share)
+    return _checked_array(np.array(value, dtype=object), place, field, share)
+
+
+def plain(value: object) -> object:
+    """Amounts as lists and dictionaries, for a file."""
+    if isinstance(value, dict):
+        return {name: plain(part) for name, part in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _has_named_rows(value: Any) -> bool:
+    """Whether this is a labelled pandas object, which goes by its names and not by its order."""
+    is_pandas = hasattr(value, "to_dict") and hasattr(value, "index")
+    return is_pandas and value.index.dtype.kind == "O"
+
+
+def _checked_by_name(
+    parts: Mapping[str, object], place: str, field: str, share: bool
+) -> dict[str, CheckedAmounts]:
+    checked = {}
+    for name, part in parts.items():
+        if isinstance(part, Mapping):
+            raise FieldError(place, f"{field} of {name!r}", "Give a number or a list.")
+        checked[name] = amounts(part, place, f"{field} of {name!r}", share=share)
+    return checked
+
+
+def _checked_array(given: NDArray[Any], place: str, field: str, share: bool) -> float | Floats:
+    holds_numbers = given.dtype.kind in "fiu"
+    if not holds_numbers:
+        for item in given.flat:
+            number(item, place, field)
+    array = np.array(given, dtype=np.float64, order="C")
+    largest = 1 if share else LARGEST
+    if array.size and not (array.min() >= 0 and array.max() <= largest):
+        # Look for the fault one number at a time, so that the error can show it.
+        for item in array.flat:
+            amounts(float(item), place, field, share=share)
+    return frozen(array) if array.ndim else float(array)

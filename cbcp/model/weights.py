@@ -1,10 +1,12 @@
 """The weights of societal cost."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from cbcp.errors import InputError
-from cbcp.model.values import number
+from cbcp.model.values import Floats, number
+
+Dollars = TypeVar("Dollars", float, Floats)
 
 
 class Weights(NamedTuple):
@@ -14,7 +16,7 @@ class Weights(NamedTuple):
     revenue: float
     ineligible: float
 
-    def cost(self, eligible_cost: Any, revenue: Any, ineligible_cost: Any) -> Any:
+    def cost(self, eligible_cost: Dollars, revenue: Dollars, ineligible_cost: Dollars) -> Dollars:
         """Societal cost: what travellers bear, less what the agency collects, each weighted."""
         return (
             self.eligible * eligible_cost
@@ -32,5 +34,9 @@ def as_weights(weights: Sequence[float]) -> Weights:
             f"Weights: {weights!r} is not three numbers. Give them in the order eligible, "
             "revenue, ineligible, such as 1,5,1."
         )
-    pairs = zip(weights, Weights._fields, strict=True)
-    return Weights(*(number(weight, "Weights", name) for weight, name in pairs))
+    eligible, revenue, ineligible = weights
+    return Weights(
+        eligible=number(eligible, "Weights", "eligible"),
+        revenue=number(revenue, "Weights", "revenue"),
+        ineligible=number(ineligible, "Weights", "ineligible"),
+    )

@@ -56,8 +56,8 @@ def _per_trip(outcome: Outcome, labels: Sequence[str]) -> pd.DataFrame:
                 "vehicles": groups["demand_veh"],
                 "cost": groups["cost_usd"] / outcome.scenario.periods,
                 "minutes": groups["trip_min"] * groups["demand_veh"],
-                "riders": outcome._per_group(0, 1),
-                "crossings": outcome._per_group(1, 1),
+                "riders": outcome.solution.per_group(0, 1),
+                "crossings": outcome.solution.per_group(1, 1),
             }
         )
         .groupby(np.array(labels), sort=False)

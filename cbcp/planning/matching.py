@@ -12,7 +12,7 @@ from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InputError, choose_from
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
-from cbcp.model.proposal import Policy, Proposal, as_proposal
+from cbcp.model.proposal import Policy, Proposal, as_proposal, credit_share
 from cbcp.model.scenario import Scenario
 from cbcp.wording import num, usd
 
@@ -120,8 +120,8 @@ def match(
     }
     bare, kind, most = Proposal(**kept, credit_per=credit_per), "discount", 1.0
     if source.kind == "discount":
-        kind, most = "credit", float(given._terms.price[0][scenario._arrays.has_express].sum())
-        most /= bare._credit_share(scenario)
+        kind, most = "credit", float(given.toll[scenario.arrays.has_express].sum())
+        most /= credit_share(bare, scenario.periods)
 
     @cache
     def outcome_at(level: float) -> Outcome:

@@ -18,6 +18,7 @@ from cbcp.design.compare import compare
 from cbcp.errors import CbcpError, InputError, choose_from
 from cbcp.files.bundled import ROOT
 from cbcp.files.scenarios import load_scenario
+from cbcp.model.scenario import require_corridor
 from cbcp.publishing import notebooks
 from cbcp.theory.examples import instance
 
@@ -35,7 +36,7 @@ def build_book(output: Path, given: Mapping[str, Any]) -> Path:
         taken[path] = notebooks.parse(path, {name: given[name] for name in given if name in names})
     if "scenario" in given:
         why = "Most of its chapters are about the proofs, which need one route for each trip."
-        load_scenario(given["scenario"])._corridor("The book", why, "Use `cbcp report`.")
+        require_corridor(load_scenario(given["scenario"]), "The book", why, "Use `cbcp report`.")
     _check(output, "index.html")
     compare(instance("A"), (1, 1, 1))  # Compile here, or the first two chapters would both do it.
     with tempfile.TemporaryDirectory() as scratch:

@@ -20,10 +20,10 @@ MOST_BRACKETS = 12  # More would make the page too large, so they go by eligibil
 
 def _brackets(scenario: Scenario) -> dict[str, Any]:
     """The groups in each bracket that has any traffic."""
-    labels, arrays = np.array(bracket_labels(scenario)), scenario._arrays
+    labels, arrays = np.array(bracket_labels(scenario)), scenario.arrays
     if len(set(labels)) > MOST_BRACKETS:
         labels = np.where(arrays.eligible, "eligible", "ineligible")
-    return {str(name): labels == name for name in dict.fromkeys(labels[arrays.demand > 0])}
+    return {str(name): labels == name for name in dict.fromkeys(labels[arrays.mean_demand_veh > 0])}
 
 
 def grid(scenario: Scenario, most_toll: float, most_credit: float) -> pd.DataFrame:
@@ -33,8 +33,8 @@ def grid(scenario: Scenario, most_toll: float, most_credit: float) -> pd.DataFra
         solve(scenario, DiscountPolicy(0, 0)),
     )
     trips, crossings = (
-        members @ scenario._arrays.demand * scenario.periods,
-        members @ free._per_group(1, 1),
+        members @ scenario.arrays.mean_demand_veh * scenario.periods,
+        members @ free.solution.per_group(1, 1),
     )
     levels = [("credit", level) for level in np.linspace(0, most_credit, 41)]
     levels += [("discount", level) for level in range(101)]
@@ -42,8 +42,10 @@ def grid(scenario: Scenario, most_toll: float, most_credit: float) -> pd.DataFra
     for toll, (kind, level) in product(np.linspace(0, most_toll, 31), levels):
         credit = Proposal(toll, credit=level, credit_per="year", cash=True)
         found = solve(scenario, credit if kind == "credit" else DiscountPolicy(toll, level / 100))
-        gain = members @ (free._accounts - found._accounts)[:2].sum(axis=0) / trips
-        share = 100 * (members @ found._per_group(0, 1)) / crossings
+        before, after = free.solution.totals, found.solution.totals
+        saved = (before.time_cost_usd - after.time_cost_usd) + (before.cash_usd - after.cash_usd)
+        gain = members @ saved / trips
+        share = 100 * (members @ found.solution.per_group(0, 1)) / crossings
         row = {"kind": kind, "toll": toll, "level": level, "revenue0": round(found.revenue)}
         row |= {"time0": round(found.express_min, 2), "time1": round(found.gp_min, 2)}
         row |= {f"share{at}": round(value, 1) for at, value in enumerate(share)}

@@ -32,11 +32,13 @@ LIMITS = (
 
 def _assumptions(found: Appraisal) -> list[str]:
     scenario, everything = found.baseline.scenario, found._all
-    arrays, gap = scenario._arrays, max(outcome.gap for outcome in everything.values())
-    eligible = arrays.demand[arrays.eligible].sum() / (arrays.demand.sum() or 1)
-    low, high = (usd(60 * value) for value in (np.min(arrays.vot), np.max(arrays.vot)))
+    arrays, gap = scenario.arrays, max(outcome.gap for outcome in everything.values())
+    eligible = arrays.mean_demand_veh[arrays.eligible].sum() / (arrays.mean_demand_veh.sum() or 1)
+    low, high = (
+        usd(60 * value) for value in (np.min(arrays.vot_per_min), np.max(arrays.vot_per_min))
+    )
     return [
-        f"{num(arrays.demand.sum(), ',.0f')} vehicles travel in each peak hour, on "
+        f"{num(arrays.mean_demand_veh.sum(), ',.0f')} vehicles travel in each peak hour, on "
         f"{many(len(scenario.segments), 'segment')}"
         f", and {num(eligible, '.0%')} of them are eligible. They value an hour at {low} "
         f"to {high}.",
@@ -45,7 +47,7 @@ def _assumptions(found: Appraisal) -> list[str]:
             for name, outcome in found.outcomes.items()
         ),
         *[f"The baseline: {in_words(found.baseline.policy, scenario)}"]
-        * bool(found.baseline._terms.price.any()),
+        * bool(found.baseline.solution.market.price_usd.any()),
         "Each driver takes the lanes that suit them best. A separate check found that all "
         "drivers together "
         f"could save {'under a millionth' if gap < 1e-6 else num(gap, '.1e')} of their costs by "

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cbcp.model.proposal import Policy, as_proposal
+from cbcp.model.proposal import Policy, as_proposal, credit_share, eligible_may_pay_cash
 from cbcp.model.scenario import Scenario
 from cbcp.wording import usd
 
@@ -40,7 +40,7 @@ def in_words(policy: Policy, scenario: Scenario) -> str:
     if credit := help_of(terms.credit, terms.credit_by_bracket, "$"):
         texts.append(f"A credit of {credit}, for all the periods together.")
         if terms.credit_per != "periods":
-            share = terms._credit_share(scenario)
+            share = credit_share(terms, scenario.periods)
             texts[-1] = (
                 f"A credit each {terms.credit_per} of {credit}. At {terms.trips_per_year:g} trips "
                 f"a year, {100 * share:.3g}% of it falls in these periods."
@@ -50,9 +50,8 @@ def in_words(policy: Policy, scenario: Scenario) -> str:
             if terms.budget == "person"
             else "Drivers with the same trip and income pool it."
         )
-        texts.append(
-            f"Eligible drivers {'may' if terms._pay_cash else 'do not'} pay cash once it is spent."
-        )
+        may = "may" if eligible_may_pay_cash(terms) else "do not"
+        texts.append(f"Eligible drivers {may} pay cash once it is spent.")
     texts += [f"{amount(terms.enrolment, '%')} of those offered help enrol."] * (
         terms.enrolment < 1
     )

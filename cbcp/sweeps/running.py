@@ -46,14 +46,14 @@ def _run(task: Task) -> Results:
 def _tasks(scenarios: dict[str, Scenario], waiting: dict[int, Point]) -> list[Task]:
     def kind(at: int) -> tuple[str, bool]:
         name, _, contents, _ = waiting[at]
-        arrays = scenarios[name]._arrays
+        arrays = scenarios[name].arrays
         slow = "optimize" in contents or contents.get("budget") == "person"
         return (
             name,
             slow
             or arrays.network
-            or arrays.eligible_varies
-            or arrays.carried.size * arrays.cells[1] > 1e5,
+            or bool(arrays.vot_varies[arrays.eligible].any())
+            or len(arrays.groups) * arrays.road.size > 1e5,
         )
 
     tasks = []

@@ -106,18 +106,18 @@ def _one_route(scenario: Scenario) -> tuple[bool, str] | None:
 
 def _priced_out(scenario: Scenario, limits: Constraints) -> tuple[bool, str]:
     """Seat everyone who values time more than any eligible group. Is a ride still worth a toll?"""
-    arrays = scenario._arrays
-    vot = np.where(arrays.carried > 0, arrays.vot[:, None, :], 0)
+    arrays = scenario.arrays
+    vot = np.where(arrays.carried_veh > 0, arrays.vot_per_min[:, None, :], 0)
     top = vot[arrays.eligible].max(axis=0, initial=0.0)
-    ahead = (arrays.carried * (vot > top)).sum(axis=0)
-    general = arrays.shape.minutes((arrays.load[:, None] - ahead) / arrays.gp_lanes)
+    ahead = (arrays.carried_veh * (vot > top)).sum(axis=0)
+    general = arrays.shape.minutes((arrays.load_veh - ahead) / arrays.gp_lanes)
     saving = general - arrays.shape.minutes(ahead / np.maximum(arrays.express_lanes, 1))
     worth = top * saving * (saving > 1e-12 * general)
     fails = (worth > limits.floor) & (limits.cap > 0) & arrays.has_express[:, None]
     for cell in zip(*np.nonzero(fails), strict=True):
         return False, (
             f"{limits.place(cell)}: with no subsidy, eligible travellers pay any toll below "
-            f"${worth[cell]:.3g}, since only {ahead[cell] / arrays.load[cell[0]]:.1%} "
+            f"${worth[cell]:.3g}, since only {ahead[cell] / arrays.load_veh[cell]:.1%} "
             f"of the traffic values time more. It fails in {fails.sum()} of {fails.size} cells."
         )
     return True, "With no subsidy, no eligible traveller pays any toll that the constraints allow."
@@ -130,7 +130,7 @@ def _seats_someone(
         best = optimize(limits.scenario, "credit", weights, effort=0.2, **given)
     except (InfeasibleError, SolverError) as error:
         return False if isinstance(error, InfeasibleError) else None, str(error)
-    outcome, unit = best.outcome, limits.scenario._arrays.even[:, None]
+    outcome, unit = best.outcome, limits.scenario.arrays.even_veh
     seated = (cases(outcome) == 1) & (outcome.eligible_flow > 1e-6 * unit)
     forced = (limits.limits[:, :, ELIGIBLE_MIN] > 0) & (limits.limits[:, :, SAVING] > 0)
     for cell in zip(*np.nonzero(forced | (seated & best.proved)), strict=True):
@@ -141,7 +141,7 @@ def _seats_someone(
     if (
         strict
         and best.societal_cost
-        <= optimize(limits.scenario, "discount", weights, **given).societal_cost + best._rounding
+        <= optimize(limits.scenario, "discount", weights, **given).societal_cost + best.rounding_usd
     ):
         return False, f"{found}. No other has one, or discounts would win, and they only tie."
     return None, f"{found}, but another optimum might."

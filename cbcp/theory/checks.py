@@ -21,26 +21,29 @@ from cbcp.model.weights import as_weights
 
 def potential(outcome: Outcome) -> float:
     """The objective of the paper's convex programs, in vehicle-minutes, less free-flow time."""
-    arrays, terms, flow = outcome.scenario._arrays, outcome._terms, outcome.express_flow
+    arrays, terms, flow = outcome.scenario.arrays, outcome.solution.market, outcome.express_flow
     curve, riders, total = arrays.shape, flow.sum(axis=0), 0.0
     for lanes, load in (
         (arrays.express_lanes, riders),
-        (arrays.gp_lanes, arrays.load[:, None] - riders),
+        (arrays.gp_lanes, arrays.load_veh - riders),
     ):
         excess = np.maximum(load / np.maximum(lanes, 1) - curve.threshold_veh, 0) / curve.scale_veh
         area = curve.delay_min * curve.scale_veh * excess ** (curve.power + 1) / (curve.power + 1)
         total += (lanes * area).sum()
-    cash = (terms.price * terms.pays_cash[:, None, None])[terms.tier]
-    return float(total + (flow * cash / arrays.vot[:, None, :]).sum())
+    cash = (terms.price_usd * terms.pays_cash[:, None, None])[terms.tier]
+    return float(total + (flow * cash / arrays.vot_per_min[:, None, :]).sum())
 
 
 def one_cell(scenario: Scenario, segment: int, period: int) -> Scenario:
     """One segment in one period as a scenario of its own. Groups that do not use it are empty."""
-    road, arrays = scenario.segments[segment], scenario._arrays
+    road, arrays = scenario.segments[segment], scenario.arrays
     groups = [
         replace(group, origin=road.name, destination=road.name, demand_veh=demand, vot_per_min=vot)
         for group, demand, vot in zip(
-            scenario.groups, arrays.carried[:, segment, 0], arrays.vot[:, period], strict=True
+            scenario.groups,
+            arrays.carried_veh[:, segment, 0],
+            arrays.vot_per_min[:, period],
+            strict=True,
         )
     ]
     return Scenario([road], groups)
@@ -48,14 +51,14 @@ def one_cell(scenario: Scenario, segment: int, period: int) -> Scenario:
 
 def effective_values(outcome: Outcome) -> Floats:
     """Value of time ÷ the share of the toll paid, as [group, segment, period], for tolls > 0."""
-    terms, vot = outcome._terms, outcome.scenario._arrays.vot
+    terms, vot = outcome.solution.market, outcome.scenario.arrays.vot_per_min
     with np.errstate(divide="ignore"):
-        return np.asarray(vot[:, None, :] * terms.price[0] / terms.price[terms.tier])
+        return np.asarray(vot[:, None, :] * terms.price_usd[0] / terms.price_usd[terms.tier])
 
 
 def every_plan(scenario: Scenario, group: int) -> Floats:
     """All that one traveller could do, as 0 or 1 by [plan, lane, segment, period]."""
-    arrays, graph, routes = scenario._arrays, scenario._arrays.graph, []
+    arrays, graph, routes = scenario.arrays, scenario.arrays.graph, []
     partial = [([graph.origin[group]], np.zeros((2, arrays.cells[0])))]
     for nodes, used in partial:
         if nodes[-1] == graph.destination[group]:
@@ -75,11 +78,11 @@ def credit_lead(
 
     The scenario has one cell and one eligible group. `most` is the limit on express flow (M_x).
     """
-    arrays, road = scenario._arrays, scenario.segments[0]
-    order, vot = arrays.by_vot[0], arrays.vot[:, 0]
-    halfway = (most + arrays.even[0]) / 2
-    value = vot[order][np.searchsorted(np.cumsum(arrays.demand[order]), halfway)]
-    general = road.latency.minutes((arrays.load[0] - most) / road.gp_lanes)
+    arrays, road = scenario.arrays, scenario.segments[0]
+    order, vot = arrays.by_vot[0], arrays.vot_per_min[:, 0]
+    halfway = (most + arrays.even_veh[0, 0]) / 2
+    value = vot[order][np.searchsorted(np.cumsum(arrays.mean_demand_veh[order]), halfway)]
+    general = road.latency.minutes((arrays.load_veh[0, 0] - most) / road.gp_lanes)
     least_toll = value * (general - road.latency.minutes(most / road.express_lanes))
     most_discount = 1 - vot[arrays.eligible].max() / vot[~arrays.eligible].max()
     lead = (weights[0] - weights[1]) * (1 - most_discount) * least_toll * least_eligible
@@ -97,9 +100,13 @@ def credit_bound(scenario: Scenario, weights: Sequence[float], **constraints: An
 
 def cell_surface(scenario: Scenario, weights: Sequence[float], cap: float, steps: int) -> Floats:
     """Rows of eligible flow, ineligible flow and the best discount's cost there, for one cell."""
-    arrays, rows = scenario._arrays, []
-    for eligible in (np.arange(steps) + 0.5) / steps * min(arrays.eligible_load[0], arrays.even[0]):
-        for others in (np.arange(steps) + 0.5) / steps * arrays.even[0]:
+    arrays, rows = scenario.arrays, []
+    for eligible in (
+        (np.arange(steps) + 0.5)
+        / steps
+        * min(arrays.eligible_load_veh[0, 0], arrays.even_veh[0, 0])
+    ):
+        for others in (np.arange(steps) + 0.5) / steps * arrays.even_veh[0, 0]:
             flows = {"eligible": eligible, "ineligible": others}
             pins = {f"{end}_{who}_flow": flows[who] for who in flows for end in ("min", "max")}
             with suppress(InfeasibleError):

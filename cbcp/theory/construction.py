@@ -11,6 +11,7 @@ from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import judge_again
 from cbcp.errors import InputError
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
+from cbcp.model.scenario import require_corridor
 from cbcp.model.values import Ints
 
 GAP = 1e-6
@@ -19,14 +20,14 @@ GAP = 1e-6
 def cases(outcome: Outcome) -> Ints:
     """The proof's case for each cell: 1 tolled and faster, 2 tolled and level, 3 free."""
     level = outcome.saving_min <= 1e-9 * outcome.gp_time_min
-    return np.where(outcome._terms.price[0] == 0, 3, 1 + level)
+    return np.where(outcome.toll == 0, 3, 1 + level)
 
 
 def _require(outcome: Outcome, kind: type, caller: str) -> None:
     if not isinstance(outcome, Outcome) or not isinstance(outcome.policy, kind):
         raise InputError(f"{caller}: give the outcome of a {kind.__name__}, from cbcp.solve.")
     why = "It sets each segment's discount alone, and with a choice of routes that can fail."
-    outcome.scenario._corridor(caller, why, "The chapter `diamond` has an example.")
+    require_corridor(outcome.scenario, caller, why, "The chapter `diamond` has an example.")
     if not (outcome.gap <= GAP or outcome.approximate):
         raise InputError(
             f"{caller}: these flows have a gap of {outcome.gap:.1e}. Give an equilibrium."
@@ -45,14 +46,14 @@ def credit_to_discount(outcome: Outcome) -> Outcome:
     from cbcp.design.exact.pieces import seat
 
     _require(outcome, CreditPolicy, "credit_to_discount")
-    scenario, arrays, toll = outcome.scenario, outcome.scenario._arrays, outcome._terms.price[0]
+    scenario, arrays, toll = outcome.scenario, outcome.scenario.arrays, outcome.toll
     flow, riders, saving = outcome.express_flow.copy(), outcome.eligible_flow, outcome.saving_min
     case = cases(outcome)
     discount = np.where(case == 2, 1.0, 0.0)
     for (segment, period), number in np.ndenumerate(case):
         order = arrays.by_vot[period]
-        groups = order[arrays.eligible[order] & (arrays.carried[order, segment, 0] > 0)]
-        value, people = arrays.vot[groups, period], arrays.demand[groups]
+        groups = order[arrays.eligible[order] & (arrays.carried_veh[order, segment, 0] > 0)]
+        value, people = arrays.vot_per_min[groups, period], arrays.mean_demand_veh[groups]
         share = seat(value, people, riders.item(segment, period))
         flow[groups, segment, period] = share * people
         if number == 1:
@@ -75,8 +76,8 @@ def discount_to_credit(outcome: Outcome) -> Outcome:
         InputError: Some group would spend that credit elsewhere. With one cell that cannot happen.
     """
     _require(outcome, DiscountPolicy, "discount_to_credit")
-    scenario, toll, flow = outcome.scenario, outcome._terms.price[0], outcome.express_flow
-    demand = scenario._arrays.demand
+    scenario, toll, flow = outcome.scenario, outcome.toll, outcome.express_flow
+    demand = scenario.arrays.mean_demand_veh
     credit = (toll * flow).sum(axis=(1, 2)) / np.where(demand > 0, demand, 1)
     mirrored = judge_again(outcome, named_policy(scenario, "credit", toll, credit), flow)
     if not mirrored.gap <= GAP:

@@ -98,7 +98,7 @@ def random_corridor(
 
 def as_network(corridor: Scenario) -> Scenario:
     """The same corridor as a chain of nodes 0, 1, 2 and so on."""
-    index = corridor._arrays.segment_index
+    index = corridor.arrays.segment_index
     segments = [
         replace(segment, from_node=str(at), to_node=str(at + 1))
         for at, segment in enumerate(corridor.segments)
@@ -151,11 +151,11 @@ def random_policy(
             return values
         return np.where(random.random(size) < random.random(), random.choice(special, size), values)
 
-    arrays = scenario._arrays
+    arrays = scenario.arrays
     toll = draw(2.0, arrays.cells, [0.0, 0.5, 0.5, 1.0])
     if kind == "discount":
         return DiscountPolicy(toll, draw(1.0, arrays.cells, [0.0, 0.5, 0.75, 1.0]))
     most = random.uniform(0.1, 1.0) * arrays.cells[0] * arrays.cells[1]
     return CreditPolicy(
-        toll, draw(most, arrays.demand.size, [0.0, 0.5, 1.0, 1e3]) * arrays.eligible
+        toll, draw(most, arrays.mean_demand_veh.size, [0.0, 0.5, 1.0, 1e3]) * arrays.eligible
     )

@@ -8,7 +8,8 @@ from pytest import approx
 
 import cbcp
 from cbcp import CreditPolicy, DiscountPolicy
-from cbcp.equilibrium import varying
+from cbcp.equilibrium.convex import logarithmic
+from cbcp.equilibrium.network import paths
 from cbcp.theory.examples import instance, random_corridor, random_policy
 
 E, ONE_RIDE = instance("E", periods=2), CreditPolicy(20, 20)
@@ -40,11 +41,20 @@ def test_the_default_is_exact_with_varying_values():
             assert paper.by_group()["regret_usd"].max() <= paper.epsilon
 
 
-def test_whatever_falls_back_says_so(monkeypatch, caplog):
+def test_varying_values_are_exact_on_curved_latency_too():
     curved = replace(E, segments=[cbcp.Segment("road", cbcp.BPR(1, 1))])
-    assert cbcp.solve(curved, ONE_RIDE).approximate
-    monkeypatch.setattr(varying, "solutions", lambda arrays, terms: [])
-    assert cbcp.solve(E, ONE_RIDE).approximate and "paper's approximation" in caplog.text
+    outcome = cbcp.solve(curved, ONE_RIDE)
+    assert not outcome.approximate
+    assert outcome.gap <= 1e-6
+
+
+def test_the_approximation_is_the_last_resort_and_says_so(monkeypatch, caplog):
+    monkeypatch.setattr(logarithmic, "candidates", lambda market: [])
+    assert cbcp.solve(E, ONE_RIDE).solver == "paths"
+    assert caplog.text == ""
+    monkeypatch.setattr(paths, "candidates", lambda market, gap, progress: [])
+    assert cbcp.solve(E, ONE_RIDE).approximate
+    assert "paper's approximation" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ from pytest import approx
 
 import cbcp
 from cbcp import CreditPolicy, DiscountPolicy
-from cbcp.equilibrium import convex
+from cbcp.equilibrium.convex import backends
+from cbcp.equilibrium.convex.backends import Backend
 from cbcp.theory import checks
 from cbcp.theory.examples import instance, random_corridor, random_policy
 
@@ -98,9 +99,8 @@ def test_the_tables_add_up(san_mateo):
 
 
 def test_a_solver_that_stops_early_raises(san_mateo, monkeypatch):
-    monkeypatch.setattr(
-        convex, "SOLVERS", [("ECOS", {"max_iters": 1}), ("Clarabel", {"max_iter": 1})]
-    )
+    hasty = [Backend("ECOS", {"max_iters": 1}), Backend("Clarabel", {"max_iter": 1})]
+    monkeypatch.setattr(backends, "BACKENDS", hasty)
     with pytest.raises(cbcp.SolverError, match="No solver reached a gap of 1e-06"):
         cbcp.solve(san_mateo, CreditPolicy(0.5, 3), "convex")
 
@@ -108,7 +108,8 @@ def test_a_solver_that_stops_early_raises(san_mateo, monkeypatch):
 def test_clarabel_follows_ecos(san_mateo, monkeypatch):
     policy = CreditPolicy(0.5, 3)
     assert cbcp.solve(san_mateo, policy, "convex").solver == "ECOS"
-    monkeypatch.setattr(convex, "SOLVERS", [("ECOS", {"max_iters": 1}), *convex.SOLVERS[1:]])
+    hasty = Backend("ECOS", {"max_iters": 1})
+    monkeypatch.setattr(backends, "BACKENDS", [hasty, *backends.BACKENDS[1:]])
     assert cbcp.solve(san_mateo, policy, "convex").solver == "Clarabel"
 
 

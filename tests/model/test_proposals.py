@@ -116,7 +116,7 @@ def random_proposal(random, road):
         }
 
     choices = {
-        "discount": random.uniform(0, 1, road._arrays.cells if random.random() < 0.3 else None),
+        "discount": random.uniform(0, 1, road.arrays.cells if random.random() < 0.3 else None),
         "credit": random.uniform(0, 3),
         "discount_by_bracket": some(1),
         "credit_by_bracket": some(2),
@@ -125,7 +125,7 @@ def random_proposal(random, road):
         "cash": bool(random.integers(2)),
     }
     chosen = {name: value for name, value in choices.items() if random.random() < 0.5}
-    return Proposal(toll_per_mile=random.uniform(0, 1, road._arrays.cells), **chosen)
+    return Proposal(toll_per_mile=random.uniform(0, 1, road.arrays.cells), **chosen)
 
 
 def test_random_proposals_pass_the_judge_and_agree_with_the_convex_program():

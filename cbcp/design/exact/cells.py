@@ -9,8 +9,9 @@ import numpy as np
 from cbcp.design.constraints import ELIGIBLE_MIN, INELIGIBLE_MIN
 from cbcp.design.exact import pieces
 from cbcp.design.problem import Problem
-from cbcp.equilibrium.lanes import FREE_FLOW, saving
+from cbcp.equilibrium.lanes import saving
 from cbcp.errors import InfeasibleError
+from cbcp.model.road import RoadCell
 from cbcp.model.values import Floats, Ints
 
 
@@ -20,7 +21,7 @@ class Cell:
 
     segment: int
     periods: list[int]
-    road: Floats
+    road: RoadCell
     most_saved: float  # Δ(0)
     limit: Floats
     goal: Floats
@@ -38,19 +39,19 @@ class Cell:
 
 def distinct_cells(problem: Problem) -> list[Cell]:
     """The problem's cells, with periods that are alike taken together."""
-    arrays, weights, cells = problem.scenario._arrays, problem.weights, []
+    arrays, weights, cells = problem.scenario.arrays, problem.weights, []
     for segment, limits in enumerate(problem.constraints.limits):
-        present, road = arrays.carried[:, segment, 0] > 0, arrays.road[segment].copy()
+        present, road = arrays.carried_veh[:, segment, 0] > 0, arrays.road[segment, 0].copy()
         most_saved = saving(road, 0.0) if arrays.has_express[segment] else 0.0
         alike: dict[bytes, list[int]] = {}
         for period, limit in enumerate(limits):
-            key = arrays.vot[present, period].tobytes() + limit.tobytes()
+            key = arrays.vot_per_min[present, period].tobytes() + limit.tobytes()
             alike.setdefault(key, []).append(period)
         for periods in alike.values():
             order, limit = arrays.by_vot[periods[0]], limits[periods[0]].copy()
-            groups = [order[(present & (arrays.tier == tier))[order]] for tier in (0, 1)]
-            value = [arrays.vot[members, periods[0]] for members in groups]
-            people = [arrays.demand[members] for members in groups]
+            groups = [order[(present & (arrays.eligible == tier))[order]] for tier in (0, 1)]
+            value = [arrays.vot_per_min[members, periods[0]] for members in groups]
+            people = [arrays.mean_demand_veh[members] for members in groups]
             worth = [value[tier] @ people[tier] for tier in (0, 1)]
             tolerance = 1e-13 * max(weights) * sum(worth) * most_saved
             goal = np.array([*weights, weights.cost(worth[1], 0, worth[0]), tolerance])
@@ -62,13 +63,16 @@ def distinct_cells(problem: Problem) -> list[Cell]:
 
 def free_flow_cost(cells: list[Cell]) -> float:
     """The part of societal cost that no policy changes, which the records leave out."""
-    return sum(float(len(c.periods) * c.goal[pieces.ON_TIME] * c.road[FREE_FLOW]) for c in cells)
+    return sum(float(len(c.periods) * c.goal[pieces.ON_TIME] * c.road.free_flow_min) for c in cells)
 
 
 def assemble(problem: Problem, cells: list[Cell], records: Floats) -> tuple[Floats, Floats, Floats]:
     """Tolls and eligible prices by cell, and flows with each class seated by value of time."""
-    arrays = problem.scenario._arrays
-    prices, flow = np.zeros((2, *arrays.cells)), np.zeros((arrays.demand.size, *arrays.cells))
+    arrays = problem.scenario.arrays
+    prices, flow = (
+        np.zeros((2, *arrays.cells)),
+        np.zeros((arrays.mean_demand_veh.size, *arrays.cells)),
+    )
     for cell, record in zip(cells, records, strict=True):
         prices[:, cell.segment, cell.periods] = record[[pieces.TOLL, pieces.PRICE], None]
         for tier, riders in enumerate(record[[pieces.INELIGIBLE, pieces.ELIGIBLE]]):

@@ -39,12 +39,14 @@ class Credits:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.cells = problem, distinct_cells(problem)
-        arrays = problem.scenario._arrays
-        self.holders = arrays.by_trip[(arrays.eligible & (arrays.demand > 0))[arrays.by_trip]]
+        arrays = problem.scenario.arrays
+        self.holders = arrays.by_trip[
+            (arrays.eligible & (arrays.mean_demand_veh > 0))[arrays.by_trip]
+        ]
         self.packed = self._pack(self.cells)
         self.zero, self.ample = np.zeros(self.holders.size), np.full(self.holders.size, np.inf)
         # Budgets stop binding at a toll of exactly 0, so real policies keep a token virtual value.
-        self.nothing = self.zero + 1e-9 * arrays.vot.min()
+        self.nothing = self.zero + 1e-9 * arrays.vot_per_min.min()
         self.ideal = self.records(self.zero, self.ample)
         for cell, record in zip(self.cells, self.ideal, strict=True):
             if record[pieces.COST] == np.inf:
@@ -59,13 +61,13 @@ class Credits:
         self._push(self.zero, self.ample, self.ideal)
 
     def _pack(self, cells: list[Cell]) -> virtual.Packed:
-        arrays, options = self.problem.scenario._arrays, [cell.options(0) for cell in cells]
+        arrays, options = self.problem.scenario.arrays, [cell.options(0) for cell in cells]
         groups = np.concatenate([cell.groups[1] for cell in cells])
         value = np.concatenate([cell.value[1] for cell in cells])
-        number = np.zeros(arrays.demand.size, np.int64)
+        number = np.zeros(arrays.mean_demand_veh.size, np.int64)
         number[self.holders] = np.arange(self.holders.size)
         return virtual.Packed(
-            np.array([cell.road for cell in cells]),
+            np.array([cell.road for cell in cells], arrays.road.dtype),
             np.array([cell.limit for cell in cells]),
             np.array([cell.goal for cell in cells]),
             np.array([float(len(cell.periods)) for cell in cells]),
@@ -74,8 +76,8 @@ class Credits:
             np.cumsum([0, *(cell.value[1].size for cell in cells)]),
             number[groups],
             value,
-            arrays.demand[groups],
-            value / arrays.vot[groups, 0],
+            arrays.mean_demand_veh[groups],
+            value / arrays.vot_per_min[groups, 0],
             np.ascontiguousarray(arrays.uses[self.holders][:, [cell.segment for cell in cells]]),
         )
 
@@ -191,14 +193,14 @@ class Credits:
     def outcome(self, values: Floats) -> Outcome:
         """The equilibrium of these virtual values, with each group given what it spends."""
         scenario, records = self.problem.scenario, self.records(values, values)
-        arrays, holders = scenario._arrays, self.holders
+        arrays, holders = scenario.arrays, self.holders
         toll, _, flow = assemble(self.problem, self.cells, records)
         riders = virtual.shares(self.packed, values, values, records) * self.packed.people
         by_cell = np.split(riders, self.packed.rider_ends[1:-1])
         for cell, seated in zip(self.cells, by_cell, strict=True):
             flow[cell.groups[1][:, None], cell.segment, cell.periods] = seated[:, None]
-        credit = np.zeros(arrays.demand.size)
-        credit[holders] = (flow * toll).sum(axis=(1, 2))[holders] / arrays.demand[holders]
+        credit = np.zeros(arrays.mean_demand_veh.size)
+        credit[holders] = (flow * toll).sum(axis=(1, 2))[holders] / arrays.mean_demand_veh[holders]
         return evaluate(scenario, named_policy(scenario, "credit", toll, credit), flow)
 
     def design(self, margin: float | None = None) -> Design:

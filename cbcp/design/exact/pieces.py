@@ -26,17 +26,12 @@ from cbcp.design.constraints import (
 )
 from cbcp.equilibrium.compiled import kernel
 from cbcp.equilibrium.lanes import (
-    DELAY,
-    EXPRESS,
-    GENERAL,
-    LOAD,
-    POWER,
-    THRESHOLD,
     delay,
     even_flow,
     flow_at,
     saving,
 )
+from cbcp.model.road import RoadCell
 from cbcp.model.values import TIE, Floats
 
 # An option: its range of flows, the value of time seated at its start and per further rider, its
@@ -99,13 +94,15 @@ def list_options(
 
 
 @kernel
-def _delays(road: Floats, flow: float) -> tuple[float, float]:
-    return delay(road, (road[LOAD] - flow) / road[GENERAL]), delay(road, flow / road[EXPRESS])
+def _delays(road: RoadCell, flow: float) -> tuple[float, float]:
+    return delay(road, (road.load_veh - flow) / road.gp_lanes), delay(
+        road, flow / road.express_lanes
+    )
 
 
 @kernel
 def _along(
-    road: Floats,
+    road: RoadCell,
     goal: Floats,
     line: tuple[float, float, float, float],
     start: float,
@@ -114,7 +111,7 @@ def _along(
 ) -> float:
     """Minimise the cost over x in [start, stop]. Return x if it beats the record, and else −1."""
     saved, saved_slope, fixed, fixed_slope = line
-    found, stacked, kink = -1.0, 1, road[EXPRESS] * road[THRESHOLD]
+    found, stacked, kink = -1.0, 1, road.express_lanes * road.threshold_veh
     record[RECORD], record[RECORD + 1] = start, stop
     if start < kink < stop:
         record[RECORD + 1], record[RECORD + 2], record[RECORD + 3], stacked = kink, kink, stop, 2
@@ -132,7 +129,7 @@ def _along(
         u = min(max(-0.5 * slope / bend, 0.0), 1.0) if bend > 0.0 else 1.0 * (slope + bend < 0.0)
         cost = bound = level + u * (slope + u * bend)
         flow, middle = low + u * (high - low), 0.5 * (low + high)
-        if road[POWER] != 1.0:
+        if road.power != 1.0:
             # A convex or concave curve strays from its chord by at most twice its midpoint error.
             reach, (slow_mid, fast_mid) = (
                 max(abs(factor), abs(factor + factor_rise)),
@@ -169,7 +166,7 @@ def _cut(span: tuple[float, float], constant: float, slope: float) -> tuple[floa
 
 @kernel
 def try_lines(
-    road: Floats,
+    road: RoadCell,
     limit: Floats,
     goal: Floats,
     eligible: Floats,
@@ -183,8 +180,8 @@ def try_lines(
     Under a `discount`, eligible travellers pay their own price in cash. Otherwise they pay nothing,
     and their options' prices only limit the toll. With `strict`, the two classes may not tie.
     """
-    most_saved, slack = saving(road, 0.0), TIE * road[LOAD]
-    if road[EXPRESS] == 0.0 or most_saved <= 0.0 or limit[CAP] == 0.0:
+    most_saved, slack = saving(road, 0.0), TIE * road.load_veh
+    if road.express_lanes == 0.0 or most_saved <= 0.0 or limit[CAP] == 0.0:
         return
     fullest = min(flow_at(road, 0.0), limit[EXPRESS_MAX])
     on_toll, on_price = goal[ON_INELIGIBLE] - goal[ON_REVENUE], goal[ON_ELIGIBLE] - goal[ON_REVENUE]
@@ -257,7 +254,7 @@ def try_lines(
 
 @kernel
 def start_level(
-    road: Floats,
+    road: RoadCell,
     limit: Floats,
     goal: Floats,
     eligible: float,
@@ -272,13 +269,13 @@ def start_level(
     """
     record[:RECORD] = 0.0
     record[COST] = record[BOUND] = np.inf
-    least, slack = flow_at(road, 0.0), TIE * road[LOAD]
-    most = max(even_flow(road), road[EXPRESS] * road[THRESHOLD])
-    if road[DELAY] == 0.0 and road[EXPRESS] > 0.0:
-        most = road[LOAD]
+    least, slack = flow_at(road, 0.0), TIE * road.load_veh
+    most = max(even_flow(road), road.express_lanes * road.threshold_veh)
+    if road.delay_min == 0.0 and road.express_lanes > 0.0:
+        most = road.load_veh
     for way in range(3):  # With no toll; with a toll that keeps everyone out; or only the others.
         e_room = (eligible, 0.0, unpriced)[way]
-        i_room = max(road[LOAD] - eligible, 0.0) if way == 0 else 0.0
+        i_room = max(road.load_veh - eligible, 0.0) if way == 0 else 0.0
         toll = limit[FLOOR] if way == 0 or limit[FLOOR] > 0.0 else limit[CAP]
         e_least, i_least = limit[ELIGIBLE_MIN], limit[INELIGIBLE_MIN]
         e_most, i_most = min(e_room, limit[ELIGIBLE_MAX]), min(i_room, limit[INELIGIBLE_MAX])

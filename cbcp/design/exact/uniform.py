@@ -21,7 +21,7 @@ STAGES = (8, 3, 1)  # How many starting points go on to each stage
 def best_uniform(credits: Credits, effort: float) -> Design:
     """Search from the results of a finished per-group search."""
     problem, scenario = credits.problem, credits.problem.scenario
-    arrays, constraints = scenario._arrays, problem.constraints
+    arrays, constraints = scenario.arrays, problem.constraints
     random, bound = np.random.default_rng(problem.seed), credits.bound + credits.offset
 
     def rank(outcome: Outcome) -> tuple[bool, float]:
@@ -37,7 +37,7 @@ def best_uniform(credits: Credits, effort: float) -> Design:
     for values in (credits.nothing, credits.ample, credits.best):
         if credits.cost_of(values) < np.inf:
             exact = credits.outcome(values)
-            toll, most = exact._terms.price[0], float(exact._terms.credit.max())
+            toll, most = exact.toll, float(exact.solution.market.credit_usd.max())
             same = evaluate(scenario, CreditPolicy(toll, most), exact.express_flow)
             points.append(same if same.gap <= 1e-12 else at(toll, most))
     best = min(points, key=rank)
@@ -49,7 +49,15 @@ def best_uniform(credits: Credits, effort: float) -> Design:
     )
 
     # Varying eligible values of time need a convex program, which is far slower.
-    solves = 0 if proved else int(SOLVES * effort / (30 if arrays.eligible_varies else 1))
+    solves = (
+        0
+        if proved
+        else int(
+            SOLVES
+            * effort
+            / (30 if arrays.vot_varies[arrays.eligible & (arrays.mean_demand_veh > 0)].any() else 1)
+        )
+    )
     with problem.bar(solves, "uniform credit") as bar:
         for kept in STAGES:
             points = sorted(points, key=lambda point: rank(point)[1])[:kept]
@@ -63,7 +71,7 @@ def best_uniform(credits: Credits, effort: float) -> Design:
                         best, record = trial, ranked
                     bar.update()
                 points[number] = point
-    policy = named_policy(scenario, "credit", best._terms.price[0], best._terms.credit.max())
+    policy = named_policy(scenario, "credit", best.toll, best.solution.market.credit_usd.max())
     return problem.result(evaluate(scenario, policy, best.express_flow), bound, "local search")
 
 
@@ -71,7 +79,7 @@ def _nudged(
     point: Outcome, useful: Floats, ample: float, random: np.random.Generator
 ) -> tuple[Floats, float]:
     """Change the credit, or the toll in a cell, a segment or everywhere, by a step of any size."""
-    toll, credit = point._terms.price[0].copy(), float(point._terms.credit.max())
+    toll, credit = point.toll.copy(), float(point.solution.market.credit_usd.max())
     size, move = 10 ** random.uniform(-3, -0.3), int(random.integers(8))
     segment, period = random.integers(toll.shape)
     if move < 2:

@@ -33,13 +33,14 @@ from cbcp.design.exact.pieces import (
 )
 from cbcp.equilibrium.compiled import kernel
 from cbcp.equilibrium.lanes import even_flow
+from cbcp.model.records import Records
 from cbcp.model.values import Bools, Floats, Ints
 
 
 class Packed(NamedTuple):
     """The distinct cells. Cell c has the rows `ends[c]` up to `ends[c + 1]` of a long table."""
 
-    road: Floats
+    road: Records
     limit: Floats
     goal: Floats
     copies: Floats  # How many periods are alike

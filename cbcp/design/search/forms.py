@@ -41,7 +41,7 @@ class Search:
 
     def __init__(self, problem: Problem, brackets: list[str], effort: float) -> None:
         self.problem, self.brackets, self.effort = problem, brackets, effort
-        self.tolled = np.flatnonzero(problem.scenario._arrays.has_express)
+        self.tolled = np.flatnonzero(problem.scenario.arrays.has_express)
         # Tolls above what anyone would pay matter too: they leave the lane to credit holders.
         most = np.minimum(problem.useful_toll + 0.01, problem.constraints.cap).max()
         self.most_cents = np.floor(100 * most + 1e-9)

@@ -31,7 +31,7 @@ def _most_flow(scenario: Scenario, mph: float) -> Floats:
     """The express flow at which each segment slows to this speed."""
     from scipy.optimize import brentq
 
-    flows = np.full((len(scenario.segments), 1), 2 * scenario._arrays.demand.sum() + 1)
+    flows = np.full((len(scenario.segments), 1), 2 * scenario.arrays.mean_demand_veh.sum() + 1)
     for at, segment in enumerate(scenario.segments):
         if not segment.express_lanes:
             continue
@@ -130,7 +130,7 @@ def optimize_simple(
     }
     if number(min_speed_mph, place, "min_speed_mph"):
         given["max_express_flow"] = _most_flow(scenario, min_speed_mph)
-    limits, arrays = Constraints(scenario, given), scenario._arrays
+    limits, arrays = Constraints(scenario, given), scenario.arrays
     limits.min_revenue = number(min_revenue, place, "min_revenue")
     problem = Problem(
         scenario, as_weights(weights), limits, count(seed, place, "seed", 0), progress

@@ -42,25 +42,25 @@ def estimate(
 
 def cell_costs(outcome: Outcome, weights: Weights) -> Floats:
     """Each cell's part of the societal cost of a discount policy."""
-    arrays, flow = outcome.scenario._arrays, outcome.express_flow
+    arrays, flow = outcome.scenario.arrays, outcome.express_flow
     weight = np.where(arrays.eligible, weights.eligible, weights.ineligible)
-    worth = weight[:, None] * arrays.vot
-    time = (arrays.carried[:, :, 0].T @ worth) * outcome.gp_time_min
+    worth = weight[:, None] * arrays.vot_per_min
+    time = (arrays.carried_veh[:, :, 0].T @ worth) * outcome.gp_time_min
     time -= np.einsum("gt,gst->st", worth, flow) * outcome.saving_min
-    paid = flow * outcome._terms.price[arrays.tier]
+    paid = flow * outcome.solution.market.price_usd[outcome.solution.market.tier]
     return np.asarray(time + np.einsum("g,gst->st", weight - weights.revenue, paid))
 
 
 def search(problem: Problem, kind: str, uniform: bool, iterations: int) -> Design:
     """Run Algorithm 1 for credits or Algorithm 2 for discounts; keep each block's best point."""
-    scenario, arrays, constraints = problem.scenario, problem.scenario._arrays, problem.constraints
+    scenario, arrays, constraints = problem.scenario, problem.scenario.arrays, problem.constraints
     floor, span = constraints.floor, problem.useful_toll - constraints.floor
     live = np.broadcast_to(arrays.has_express[:, None] | (not arrays.network), floor.shape)
     cells, by_cell = int(live.sum()), kind == "discount" and not arrays.network
     if arrays.network:
         # Enough for twice the mean of what a group would pay on its routes with no toll.
-        tolls = problem.no_toll._per_group(problem.useful_toll, problem.useful_toll)
-        ample = 2 * arrays.eligible * tolls / np.maximum(arrays.demand, 1e-300)
+        tolls = problem.no_toll.solution.per_group(problem.useful_toll, problem.useful_toll)
+        ample = 2 * arrays.eligible * tolls / np.maximum(arrays.mean_demand_veh, 1e-300)
         order = np.argsort(scenario.group_names)
     else:
         ample, order = (

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from cbcp.equilibrium.compiled import kernel
-from cbcp.equilibrium.judge import SLACK
 from cbcp.equilibrium.network.plans import (
     MOST_PARTIAL_PLANS,
     TOO_MANY_PLANS,
@@ -17,10 +16,10 @@ from cbcp.equilibrium.network.plans import (
     lane_prices,
     personal_stages,
 )
+from cbcp.equilibrium.verdict import SLACK, Accounts, Lanes, Verdict
 from cbcp.errors import InputError
-from cbcp.model.arrays import Arrays
 from cbcp.model.graph import Graph
-from cbcp.model.policy import Terms
+from cbcp.model.market import Market
 from cbcp.model.values import TIE, Bools, Floats, Ints
 
 
@@ -174,50 +173,59 @@ def _audit(
     return time, tolls, whole
 
 
-def judge(
-    arrays: Arrays, vot: Floats, terms: Terms, plans: Plans
-) -> tuple[float, float, float, float, Floats, Floats]:
+def judge(market: Market, plans: Plans) -> Verdict:
     """Return what the corridor's judge does. The gap is infinite for plans that are not allowed."""
-    (segments, periods), graph, groups = arrays.cells, arrays.graph, arrays.demand.size
-    flow, price = plans.by_group(groups), lane_prices(arrays, terms)
+    arrays, vot = market.arrays, market.arrays.vot_per_min
+    (segments, periods), graph, groups = arrays.cells, arrays.graph, arrays.mean_demand_veh.size
+    flow, price = plans.by_group(groups), lane_prices(arrays, market)
     load = np.bincount(flow.indices, flow.data, flow.shape[1]).reshape(periods, 2, segments)
-    empty, delay, threshold, scale, power, express_lanes, gp_lanes = arrays.road.T[:7]
+    empty, delay, threshold, scale, power = (column[:, 0] for column in arrays.shape)
+    express_lanes, gp_lanes = arrays.express_lanes[:, 0], arrays.gp_lanes[:, 0]
     each = load / [gp_lanes, np.maximum(express_lanes, 1)]
     minutes = empty + delay * (np.maximum(each - threshold, 0) / scale) ** power
     minutes[:, 1] = np.where(express_lanes > 0, minutes[:, 1], minutes[:, 0])
 
     def audit(rows: Any, group: Ints, vehicles: Floats) -> tuple[Floats, Floats, bool]:
         parts = rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data
-        return _audit(graph, parts, group, vehicles.copy(), vot, minutes, price, terms.tier)
+        return _audit(graph, parts, group, vehicles.copy(), vot, minutes, price, market.tier)
 
-    time_cost, charged, allowed = audit(flow, np.arange(groups), arrays.demand)
-    used = np.minimum(charged, budget := terms.credit * arrays.demand)
+    time_cost, charged, allowed = audit(flow, np.arange(groups), arrays.mean_demand_veh)
+    used = np.minimum(charged, budget := market.credit_usd * arrays.mean_demand_veh)
     allowed &= bool(np.all(plans.shares.data >= 0) and np.all(plans.vehicles >= 0))
     allowed &= not load[:, 1, express_lanes == 0].any()
 
-    stages, cash = personal_stages(arrays, terms), terms.pays_cash[terms.tier]
-    others = np.flatnonzero((arrays.demand > 0) & ~np.isin(np.arange(groups), list(stages)))
-    others = others[np.lexsort((vot[others, 0], terms.tier[others], graph.origin[others]))]
-    least = _least_costs(graph, others, vot, minutes, price, *terms[1:4])
+    stages, cash = personal_stages(arrays, market), market.pays_cash[market.tier]
+    others = np.flatnonzero(
+        (arrays.mean_demand_veh > 0) & ~np.isin(np.arange(groups), list(stages))
+    )
+    others = others[np.lexsort((vot[others, 0], market.tier[others], graph.origin[others]))]
+    least = _least_costs(
+        graph, others, vot, minutes, price, market.tier, market.pays_cash, market.credit_usd
+    )
     for group, parts in stages.items():
-        lanes = price[terms.tier[group]] + 1j * vot[group, :, None, None] * minutes
-        least[group] = _least_personal(graph, parts, lanes, terms.credit[group], cash[group])
+        lanes = price[market.tier[group]] + 1j * vot[group, :, None, None] * minutes
+        least[group] = _least_personal(graph, parts, lanes, market.credit_usd[group], cash[group])
         # Every person makes a whole trip in each period, and pays from their own credit alone.
         own = np.flatnonzero(plans.group == group)
         shares = plans.shares[own]
         _, tolls, whole = audit(shares, plans.group[own], np.ones(own.size))
-        tolled = price[terms.tier[group]].ravel()[shares.indices] > 0
+        tolled = price[market.tier[group]].ravel()[shares.indices] > 0
         allowed &= whole and bool(np.all(np.abs(shares.data[tolled] - 1) <= SLACK))
-        used[group] = plans.vehicles[own] @ np.minimum(tolls, terms.credit[group])
+        used[group] = plans.vehicles[own] @ np.minimum(tolls, market.credit_usd[group])
     allowed &= bool(np.all(cash | (charged - used <= SLACK * budget)))
 
     paid = (charged - used) * cash
-    borne, regret = time_cost + paid, np.maximum(time_cost + paid - least * arrays.demand, 0)
+    borne, regret = (
+        time_cost + paid,
+        np.maximum(time_cost + paid - least * arrays.mean_demand_veh, 0),
+    )
     # Where every trip is instant, all the cost is rounding. So count a trip as 1e-6 minutes.
-    gap = regret.sum() / (max(borne.sum(), 1e-6 * arrays.demand @ vot.sum(axis=1)) or 1.0)
+    gap = regret.sum() / (max(borne.sum(), 1e-6 * arrays.mean_demand_veh @ vot.sum(axis=1)) or 1.0)
     general, express = minutes.transpose(1, 2, 0)
-    lanes = np.array([express, general, load[:, 1].T, general + np.inf, general])
+    lanes = Lanes(load[:, 1].T.astype(float), express, general, general + np.inf, general)
     totals = borne[~arrays.eligible].sum(), borne[arrays.eligible].sum(), paid.sum()
-    accounts = np.array([time_cost, paid, used, regret])
+    accounts = Accounts(time_cost, paid, used, regret)
     gap = gap if allowed and np.isfinite(borne.sum()) else np.inf
-    return float(gap), float(totals[0]), float(totals[1]), float(totals[2]), lanes, accounts
+    return Verdict(
+        float(gap), float(totals[1]), float(totals[0]), float(totals[2]), lanes, accounts
+    )

@@ -11,13 +11,20 @@ import numpy as np
 from scipy import sparse
 from tqdm import tqdm
 
+from cbcp.equilibrium.flows import Candidate, CorridorFlows
 from cbcp.equilibrium.network import shifting
-from cbcp.equilibrium.network.plans import TOO_MANY_PLANS, Plans, lane_prices, personal_stages
+from cbcp.equilibrium.network.plans import (
+    TOO_MANY_PLANS,
+    Plans,
+    lane_prices,
+    personal_stages,
+    settle,
+)
 from cbcp.equilibrium.network.pricing import NEARLY, Choosers, best_plans
 from cbcp.errors import InputError
 from cbcp.model.arrays import Arrays
 from cbcp.model.graph import turned
-from cbcp.model.policy import Terms
+from cbcp.model.market import Market
 from cbcp.model.values import Floats, Ints
 
 ROUNDS = 3000
@@ -26,33 +33,33 @@ PATIENCE = (150, 1e9)  # Give up after this many rounds with no real fall, and t
 POLISH = (1e-4, 1e6)  # While it has done less work than this, aim this far below the gap asked for.
 
 
-def _choosers(arrays: Arrays, terms: Terms, vot: Floats) -> Choosers:
+def _choosers(arrays: Arrays, market: Market, vot: Floats) -> Choosers:
     """Ordered by origin and kind, so that neighbours share trees, and never by their rows."""
     graph, periods = arrays.graph, arrays.cells[1]
     keys = (
         np.array(list(arrays.group_index)),
         graph.destination,
         vot[:, 0],
-        terms.tier,
+        market.tier,
         graph.origin,
     )
     groups = np.lexsort(keys)
-    groups = groups[((arrays.demand > 0) & (graph.origin != graph.destination))[groups]]
-    holds = terms.credit[groups] > 0
+    groups = groups[((arrays.mean_demand_veh > 0) & (graph.origin != graph.destination))[groups]]
+    holds = market.credit_usd[groups] > 0
     which, start = np.nonzero(~holds[:, None] | (np.arange(periods) == 0))
     group, stop = groups[which], np.where(holds[which], periods, start + 1)
-    worth = np.where(terms.pays_cash[terms.tier[group]], 1.0, np.inf)
-    source, tier = np.unique(graph.origin[group], return_inverse=True)[1], terms.tier[group]
-    return Choosers(group, start.copy(), stop, source, tier, terms.credit[group], worth)
+    worth = np.where(market.pays_cash[market.tier[group]], 1.0, np.inf)
+    source, tier = np.unique(graph.origin[group], return_inverse=True)[1], market.tier[group]
+    return Choosers(group, start.copy(), stop, source, tier, market.credit_usd[group], worth)
 
 
-def _lane_table(arrays: Arrays, terms: Terms) -> Floats:
+def _lane_table(arrays: Arrays, market: Market) -> Floats:
     """A row for each lane cell. An express lane that is free to all joins the general lanes."""
-    tolled = terms.price.any(axis=0).T & arrays.has_express
+    tolled = market.price_usd.any(axis=0).T & arrays.has_express
     express, general = arrays.express_lanes[:, 0], arrays.gp_lanes[:, 0]
     count = np.stack([general + express * ~tolled, np.broadcast_to(express, tolled.shape)], axis=1)
     lanes = np.zeros((*count.shape, 8))
-    lanes[..., :5] = arrays.road[:, :5]
+    lanes[..., :5] = np.column_stack(arrays.shape)
     lanes[..., [shifting.THRESHOLD, shifting.SCALE]] *= count[..., None]
     lanes[:, 1, :, shifting.FREE_FLOW][~tolled] = np.inf
     return lanes.reshape(-1, 8)
@@ -77,12 +84,12 @@ def _layout(
 class Search:
     """The plans found so far, and the traffic that they cause."""
 
-    def __init__(self, arrays: Arrays, vot: Floats, terms: Terms) -> None:
-        self.vot, self.choosers = vot, _choosers(arrays, terms, vot)
-        self.lanes, periods = _lane_table(arrays, terms), arrays.cells[1]
+    def __init__(self, arrays: Arrays, vot: Floats, market: Market) -> None:
+        self.vot, self.choosers = vot, _choosers(arrays, market, vot)
+        self.lanes, periods = _lane_table(arrays, market), arrays.cells[1]
         self.period = np.repeat(np.arange(periods), 2 * arrays.cells[0])
-        self.price = lane_prices(arrays, terms).reshape(len(terms.price), periods, -1)
-        graph, stages = arrays.graph, personal_stages(arrays, terms)
+        self.price = lane_prices(arrays, market).reshape(len(market.price_usd), periods, -1)
+        graph, stages = arrays.graph, personal_stages(arrays, market)
         orders = np.tile(
             np.arange(graph.through.size), (self.choosers.source.max(initial=0) + 1, 1)
         )
@@ -91,7 +98,7 @@ class Search:
             at: _layout(arrays, self.price[self.choosers.tier[at]], stages[self.choosers.group[at]])
             for at in np.flatnonzero(np.isin(self.choosers.group, list(stages))).tolist()
         }
-        self.demand, none = arrays.demand[self.choosers.group], np.zeros(0)
+        self.demand, none = arrays.mean_demand_veh[self.choosers.group], np.zeros(0)
         starts = np.zeros(self.demand.size + 1, np.int64)
         self.pool = shifting.Pool(starts, starts[:1], starts[:0], none, none, none)
 
@@ -167,10 +174,10 @@ class Search:
 
 
 def solutions(
-    arrays: Arrays, vot: Floats, terms: Terms, gap: float, progress: bool | None
+    arrays: Arrays, vot: Floats, market: Market, gap: float, progress: bool | None
 ) -> Iterator[Plans]:
     """Plans that seem to be within the gap, ever closer, and last the best that it reached."""
-    search, aim, work, record, stalled = Search(arrays, vot, terms), gap, 0.0, np.inf, 0
+    search, aim, work, record, stalled = Search(arrays, vot, market), gap, 0.0, np.inf, 0
     search.extend()  # Everyone takes their best plan on empty roads.
     hidden = None if progress is None else not progress
     line = "Solving: round {n}{postfix} [{elapsed}]"
@@ -191,3 +198,14 @@ def solutions(
             if (stalled > PATIENCE[0] and work > PATIENCE[1]) or now <= 1e-16:
                 break
     yield search.plans()
+
+
+def candidates(market: Market, gap: float, progress: bool | None) -> Iterator[Candidate]:
+    """Ever better flows, until the caller stops."""
+    arrays = market.arrays
+    for plans in solutions(arrays, arrays.vot_per_min, market, gap, progress):
+        settled = settle(arrays, market, plans)
+        if arrays.network or market.personal:
+            yield Candidate("paths", settled)
+        else:  # As an array by group, the flows can show their ties too.
+            yield Candidate("paths", CorridorFlows(settled.dense(arrays, express=True)))

@@ -4,16 +4,18 @@ A *lane cell* is one kind of lane on one segment in one period, numbered in the 
 general or express, segment]. A *plan* gives the share of its vehicles that use each lane cell.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from cbcp.equilibrium.flows import Ride, Traffic
 from cbcp.errors import InputError
 from cbcp.model import graph
 from cbcp.model.arrays import Arrays
-from cbcp.model.policy import Terms
-from cbcp.model.values import TIE, Floats, Ints, frozen
+from cbcp.model.market import Market
+from cbcp.model.values import TIE, Bools, Floats, Ints, frozen
 
 # Pricing a personal budget is a knapsack problem. Each half of a trip has up to 2^20 plans.
 MOST_TOLLED_CELLS = 40
@@ -36,13 +38,38 @@ class Plans(NamedTuple):
         places = (self.group, np.arange(self.group.size))
         return sparse.csr_array((self.vehicles, places), (groups, self.group.size)) @ self.shares
 
+    @property
+    def side_veh(self) -> None:
+        """Plans have no side road."""
+
+    def traffic(self, arrays: Arrays, chosen: Bools) -> Traffic:
+        """See `Flows`."""
+        total = chosen.astype(float) @ self.by_group(chosen.size)
+        return Traffic(*total.reshape(arrays.periods, 2, -1).transpose(1, 2, 0))
+
+    def per_group(self, arrays: Arrays, general: float | Floats, express: float | Floats) -> Floats:
+        """See `Flows`."""
+        both = [np.broadcast_to(part, arrays.cells) for part in (general, express)]
+        amounts = np.transpose(both, (2, 0, 1)).ravel().astype(float)
+        return np.asarray(self.by_group(len(arrays.groups)) @ amounts)
+
+    def rides(self, arrays: Arrays) -> Iterator[Ride]:
+        """See `Flows`."""
+        entries = self.by_group(len(arrays.groups)).tocoo()
+        period, lane, segment = np.unravel_index(entries.col, (arrays.periods, 2, arrays.cells[0]))
+        for at in np.flatnonzero(lane):
+            yield Ride(entries.row[at], segment[at], period[at], float(entries.data[at]))
+
     def dense(self, arrays: Arrays, express: bool) -> Floats:
         """Vehicles in one kind of lane, as [group, segment, period]."""
-        entries, (segments, periods) = self.by_group(arrays.demand.size).tocoo(), arrays.cells
+        entries, (segments, periods) = (
+            self.by_group(arrays.mean_demand_veh.size).tocoo(),
+            arrays.cells,
+        )
         period, lane, segment = np.unravel_index(entries.col, (periods, 2, segments))
-        flow, here = np.zeros((arrays.demand.size, segments, periods)), lane == express
+        flow, here = np.zeros((arrays.mean_demand_veh.size, segments, periods)), lane == express
         flow[entries.row[here], segment[here], period[here]] = entries.data[here]
-        return frozen(flow)  # type: ignore[no-any-return]
+        return frozen(flow)
 
 
 def from_flows(general: Floats, express: Floats) -> Plans:
@@ -51,24 +78,26 @@ def from_flows(general: Floats, express: Floats) -> Plans:
     return Plans(np.arange(len(flat)), np.ones(len(flat)), sparse.csr_array(flat))
 
 
-def lane_prices(arrays: Arrays, terms: Terms) -> Floats:
+def lane_prices(arrays: Arrays, market: Market) -> Floats:
     """Dollars as [tier, period, general or express, segment]."""
-    express = terms.price.transpose(0, 2, 1) * arrays.has_express
+    express = market.price_usd.transpose(0, 2, 1) * arrays.has_express
     return np.stack([np.zeros(express.shape), express], axis=2)
 
 
-def personal_stages(arrays: Arrays, terms: Terms) -> dict[int, list[tuple[int, int, Ints]]]:
+def personal_stages(arrays: Arrays, market: Market) -> dict[int, list[tuple[int, int, Ints]]]:
     """The parts of the trip of each group with a personal budget. Refuses one past the limit."""
     found, trips = {}, {}
-    tolled = np.count_nonzero(terms.price, axis=2) * arrays.has_express
-    for group in np.flatnonzero((terms.credit * arrays.demand > 0) & terms.personal).tolist():
+    tolled = np.count_nonzero(market.price_usd, axis=2) * arrays.has_express
+    for group in np.flatnonzero(
+        (market.credit_usd * arrays.mean_demand_veh > 0) & market.personal
+    ).tolist():
         trip = int(arrays.graph.origin[group]), int(arrays.graph.destination[group])
         if trip not in trips:
             trips[trip] = graph.stages(arrays.graph, *trip)
         found[group] = trips[trip]
-        cells = sum(tolled[terms.tier[group], links].sum() for *_, links in trips[trip])
+        cells = sum(tolled[market.tier[group], links].sum() for *_, links in trips[trip])
         if cells > MOST_TOLLED_CELLS:
-            who = arrays.scenario.groups[group]
+            who = arrays.groups[group]
             raise InputError(
                 f"The trip from {who.origin!r} to {who.destination!r} can use {cells} tolled cells "
                 f"(segments × periods), and personal budgets allow {MOST_TOLLED_CELLS}. Use fewer "
@@ -77,7 +106,7 @@ def personal_stages(arrays: Arrays, terms: Terms) -> dict[int, list[tuple[int, i
     return found
 
 
-def settle(arrays: Arrays, terms: Terms, plans: Plans) -> Plans:
+def settle(arrays: Arrays, market: Market, plans: Plans) -> Plans:
     """Share each segment's lanes among those who tie on it in proportion, as on a corridor.
 
     Where the express lane is free to everyone, all lanes carry the same. Routes are not changed.
@@ -87,10 +116,10 @@ def settle(arrays: Arrays, terms: Terms, plans: Plans) -> Plans:
     segments, entries = arrays.cells[0], plans.shares.tocoo()
     period, lane, segment = np.unravel_index(entries.col, (arrays.cells[1], 2, segments))
     group, express = plans.group[entries.row], lane.astype(float)
-    price = terms.price[terms.tier[group], segment, period]
-    by_price = (price == 0) | (terms.pays_cash[terms.tier] & (terms.credit == 0))[group]
+    price = market.price_usd[market.tier[group], segment, period]
+    by_price = (price == 0) | (market.pays_cash[market.tier] & (market.credit_usd == 0))[group]
     movers = np.flatnonzero(by_price & arrays.has_express[segment])
-    cell, need = period * segments + segment, price / arrays.vot[group, period]
+    cell, need = period * segments + segment, price / arrays.vot_per_min[group, period]
     movers = movers[np.lexsort((need[movers], cell[movers]))]
     new_run = np.ones(movers.size, bool)
     new_run[1:] = (np.diff(cell[movers]) > 0) | (need[movers][1:] > need[movers][:-1] * (1 + TIE))
@@ -98,7 +127,7 @@ def settle(arrays: Arrays, terms: Terms, plans: Plans) -> Plans:
     riders, everyone = np.bincount(run, vehicles * lane[movers]), np.bincount(run, vehicles)
     express[movers] = (riders / np.maximum(everyone, 1e-300))[run]
     even = np.ravel(arrays.express_lanes / (arrays.express_lanes + arrays.gp_lanes))
-    express = np.where(terms.price.max(axis=0)[segment, period] > 0, express, even[segment])
+    express = np.where(market.price_usd.max(axis=0)[segment, period] > 0, express, even[segment])
     general_cell = entries.col - lane * segments
     data = np.concatenate([entries.data * (1 - express), entries.data * express])
     places = np.tile(entries.row, 2), np.concatenate([general_cell, general_cell + segments])

@@ -10,7 +10,8 @@ from scipy.optimize import linprog
 
 import cbcp
 from cbcp import CreditPolicy, DiscountPolicy, Group, PiecewiseAffine, Scenario, Segment
-from cbcp.equilibrium.network import convex, paths
+from cbcp.equilibrium import solvers
+from cbcp.equilibrium.network import paths
 from cbcp.theory import checks
 from cbcp.theory.examples import (
     as_network,
@@ -202,7 +203,7 @@ def test_flows_that_do_not_conserve_are_rejected():
 def test_a_solve_that_misses_its_gap_says_so(monkeypatch, san_mateo):
     monkeypatch.setattr(paths, "ROUNDS", 1)
     assert cbcp.solve(diamond(), CreditPolicy(5, 3)).solver in ("ECOS", "Clarabel")
-    monkeypatch.setattr(convex, "QUICK", 0)
+    monkeypatch.setattr(solvers, "QUICK_VARIABLES", 0)
     with pytest.raises(cbcp.SolverError, match=r"gap of 1e-06 .*paths reached \d"):
         cbcp.solve(as_network(san_mateo), CreditPolicy(0.5, 3))
 

@@ -10,6 +10,7 @@ from pytest import approx
 import cbcp
 from cbcp import CreditPolicy
 from cbcp.equilibrium.network import judge
+from cbcp.model.market import market_of
 from cbcp.theory import checks
 from cbcp.theory.examples import (
     as_network,
@@ -84,9 +85,9 @@ def test_personal_budgets_agree_with_full_enumeration(generate):
 
 def test_the_judge_rejects_a_plan_that_only_a_pool_could_afford():
     road, policy = as_network(instance("A", 2)), CreditPolicy(3, 4.5)
-    arrays, pooled = road._arrays, cbcp.solve(road, policy)
-    terms = replace(policy, budget="person")._terms(arrays)
-    assert judge.judge(arrays, arrays.vot, terms, pooled._flow)[0] == np.inf
+    pooled = cbcp.solve(road, policy)
+    market = market_of(road, replace(policy, budget="person"))
+    assert judge.judge(market, pooled.solution.flows).gap == np.inf
 
 
 def test_degenerate_cases_reach_the_gap():
@@ -130,5 +131,5 @@ def test_a_personal_budget_in_a_file(tmp_path):
     policy = cbcp.load_policy(tmp_path / "p.toml")
     assert policy.to_dict()["budget"] == "person"
     assert cbcp.solve(instance("A", 2), policy).to_dict()["revenue"] == approx(4.5)
-    with pytest.raises(cbcp.InputError, match="only pooled budgets"):
+    with pytest.raises(cbcp.InputError, match="cannot take personal budgets"):
         cbcp.solve(instance("A", 2), policy, "convex")

@@ -1,0 +1,1 @@
+"""The exact solver for corridors with pooled budgets. Start with `solver.py`."""

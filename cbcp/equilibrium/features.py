@@ -1,0 +1,97 @@
+"""The things about a market that some solver cannot handle.
+
+Each solver lists the features that it takes (`solvers.py`). So a feature added here is refused by
+every solver, with its remedy, until one of them says that it can handle it.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cbcp.model.market import Market
+
+
+class Feature(NamedTuple):
+    """A name that reads well in a sentence, a test, and how a user could do without it."""
+
+    name: str
+    present: Callable[[Market], bool]
+    remedy: str
+
+
+def _holders_values_vary(market: Market) -> bool:
+    if not market.has_credit:
+        return False
+    return bool(np.count_nonzero(market.budget_usd[market.arrays.vot_varies]))
+
+
+def _holders_discount_is_uneven(market: Market) -> bool:
+    if not market.has_credit:
+        return False
+    uneven = np.isnan(market.toll_share)
+    return bool(np.count_nonzero(market.credit_usd[uneven[market.tier]]))
+
+
+NETWORK = Feature(
+    name="a network",
+    present=lambda market: market.arrays.network,
+    remedy="Describe the road as a corridor.",
+)
+CURVED_LATENCY = Feature(
+    name="curved latency",
+    present=lambda market: not market.arrays.piecewise,
+    remedy="Use PiecewiseAffine curves.",
+)
+DEMAND_BY_PERIOD = Feature(
+    name="demand by period",
+    present=lambda market: market.arrays.demand_by_period,
+    remedy="Give each group one demand for all the periods.",
+)
+SIDE_ROAD = Feature(
+    name="a side road",
+    present=lambda market: market.side_road is not None,
+    remedy="Make the side road a segment of a network.",
+)
+SEVERAL_PRICES = Feature(
+    name="a discount",
+    present=lambda market: bool(np.any(market.price_usd[market.tier] != market.toll_usd)),
+    remedy="Charge everyone the same toll.",
+)
+UNEVEN_DISCOUNT = Feature(
+    name="a credit holder's discount that differs by cell",
+    present=_holders_discount_is_uneven,
+    remedy="Give credit holders the same discount everywhere.",
+)
+VARYING_VALUES = Feature(
+    name="a credit holder's value of time that differs by period",
+    present=_holders_values_vary,
+    remedy="Give each group with credit one value of time.",
+)
+PERSONAL_BUDGETS = Feature(
+    name="personal budgets",
+    present=lambda market: market.personal,
+    remedy='Use "budget": "group", which pools the credit of each group.',
+)
+# This is a feature of its own because the path solver takes each half, but the pair has no meaning.
+PERSONAL_BUDGETS_WITH_DEMAND_BY_PERIOD = Feature(
+    name="personal budgets together with demand by period",
+    present=lambda market: market.personal and market.arrays.demand_by_period,
+    remedy=(
+        "A personal budget follows one person through every period, and demand by period does not "
+        'say who travels when. Use "budget": "group", or give each group one demand.'
+    ),
+)
+
+# The quickest tests come first, because a solver stops at the first feature that it cannot take.
+FEATURES = (
+    NETWORK,
+    CURVED_LATENCY,
+    DEMAND_BY_PERIOD,
+    SIDE_ROAD,
+    PERSONAL_BUDGETS,
+    PERSONAL_BUDGETS_WITH_DEMAND_BY_PERIOD,
+    VARYING_VALUES,
+    UNEVEN_DISCOUNT,
+    SEVERAL_PRICES,
+)

@@ -1,0 +1,213 @@
+"""What a policy makes of a scenario: who pays how much in each cell, and from which budget.
+
+`market_of` is the one route from any class of policy to a `Market`. Solvers and judges see only the
+market, so two policies that mean the same get the same answer.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from cbcp.errors import FieldError, InputError
+from cbcp.model.arrays import Arrays
+from cbcp.model.latency import Latency, constant_shape, shape_of
+from cbcp.model.population import (
+    DRIVES_ALONE,
+    ELIGIBLE_DISCOUNT,
+    FIRST_BRACKET_DISCOUNT,
+    Population,
+    Rules,
+    population,
+)
+from cbcp.model.proposal import Policy, Proposal, as_proposal, credit_share, eligible_may_pay_cash
+from cbcp.model.records import Records
+from cbcp.model.road import curve_records
+from cbcp.model.scenario import Scenario
+from cbcp.model.values import TIE, Amounts, Bools, Floats, Ints, frozen, position
+
+# A free road of one lane beside every segment, or beside those named.
+SideRoad: TypeAlias = Latency | Mapping[str, Latency] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Everything that a solver or a judge needs. Its arrays are read-only.
+
+    Each group belongs to a *tier*, which has its own prices. A group pays from its credit first,
+    and then in cash if its tier may. Tier 0 pays the full toll in cash.
+
+    Attributes:
+        arrays: The road, and the demand and value of time of each group in each period. Where the
+            policy treats part of a group differently, each part is a group here.
+        owner: By group, the scenario's group that it is, or is a part of.
+        price_usd: The price of a ride in the express lane, as [tier, segment, period].
+        tier: By group.
+        pays_cash: By tier, whether its travellers may pay from their own pockets.
+        credit_usd: By group, dollars a traveller for all the periods together.
+        personal: Whether each traveller must keep within the credit, and not only each group.
+        side_road: A `Curve` record for each segment, whose time is infinite where there is no side
+            road. None if there is none anywhere.
+    """
+
+    arrays: Arrays
+    owner: Ints
+    price_usd: Floats
+    tier: Ints
+    pays_cash: Bools
+    credit_usd: Floats
+    personal: bool
+    side_road: Records | None
+
+    @property
+    def toll_usd(self) -> Floats:
+        """The full toll τ, as [segment, period]."""
+        toll_usd: Floats = self.price_usd[0]
+        return toll_usd
+
+    @property
+    def budget_usd(self) -> Floats:
+        """By group, the dollars of credit that it holds (the paper's B)."""
+        return self.credit_usd * self.arrays.mean_demand_veh
+
+    @property
+    def may_pay_cash(self) -> Bools:
+        """By group, whether it may pay from its own pocket."""
+        return self.pays_cash[self.tier]
+
+    @cached_property
+    def has_credit(self) -> bool:
+        """Whether anyone is given a credit."""
+        return bool(np.count_nonzero(self.credit_usd))
+
+    @cached_property
+    def toll_share(self) -> Floats:
+        """By tier, the share of the toll that it pays. NaN if that differs from cell to cell."""
+        if not np.count_nonzero(self.price_usd != self.toll_usd):
+            return np.ones(len(self.price_usd))
+        share = self.price_usd.sum(axis=(1, 2)) / self.toll_usd.sum()
+        in_proportion = share[:, None, None] * self.toll_usd
+        even = np.isclose(self.price_usd, in_proportion, rtol=TIE, atol=0).all(axis=(1, 2))
+        return np.where(even, share, np.nan)
+
+
+def market_of(scenario: Scenario, policy: Policy, side_road: SideRoad = None) -> Market:
+    """Apply a policy to a scenario, and check that the policy's names and lists fit it."""
+    if not isinstance(scenario, Scenario) or not isinstance(policy, Policy):
+        raise InputError(
+            "Give a Scenario and then a DiscountPolicy, CreditPolicy or Proposal. "
+            "cbcp.load_scenario and cbcp.load_policy read them from files."
+        )
+    arrays = scenario.arrays
+    proposal = as_proposal(policy)
+    people = population(arrays, _rules(proposal))
+    price_usd = _prices(arrays, proposal, people)
+    credit_usd = _credits(arrays, proposal, people)
+    return Market(
+        arrays=people.arrays,
+        owner=people.owner,
+        price_usd=frozen(price_usd),
+        tier=people.tier,
+        pays_cash=people.pays_cash,
+        credit_usd=frozen(credit_usd),
+        personal=proposal.budget == "person" and bool(credit_usd.any()),
+        side_road=None if side_road is None else _side_curves(arrays, side_road),
+    )
+
+
+def _rules(proposal: Proposal) -> Rules:
+    return Rules(
+        discount_brackets=tuple(proposal.discount_by_bracket or ()),
+        credit_brackets=tuple(proposal.credit_by_bracket or ()),
+        eligible_may_pay_cash=eligible_may_pay_cash(proposal),
+        enrolment=proposal.enrolment,
+        carpool_shares=tuple([carpool["share"] for carpool in proposal.carpools]),
+    )
+
+
+def _tolls(arrays: Arrays, proposal: Proposal) -> Floats:
+    """The full toll, as [segment, period]: the fixed part, plus the part that goes by the mile."""
+    toll_usd = arrays.by_cell(0.0 if proposal.toll is None else proposal.toll, "Policy", "toll")
+    if proposal.toll_per_mile is None:
+        return toll_usd
+    usd_per_mile = arrays.by_cell(proposal.toll_per_mile, "Policy", "toll_per_mile")
+    length_mi = np.array([segment.length_mi or 0.0 for segment in arrays.segments])
+    unknown = (length_mi == 0) & arrays.has_express & usd_per_mile.any(axis=1)
+    if unknown.any():
+        name = arrays.segments[int(unknown.argmax())].name
+        problem = f"segment {name!r} has no length. Fill in length_mi, or use toll."
+        raise FieldError("Policy", "toll_per_mile", problem)
+    by_distance_usd: Floats = usd_per_mile * length_mi[:, None]
+    return toll_usd + by_distance_usd
+
+
+def _prices(arrays: Arrays, proposal: Proposal, people: Population) -> Floats:
+    """Dollars a ride, as [tier, segment, period]: the toll, less each discount in turn."""
+    price_usd = np.empty((len(people.tiers), *arrays.cells))
+    price_usd[:] = _tolls(arrays, proposal)
+
+    discounts: dict[int, float | Floats] = {}
+    if proposal.discount is not None:
+        discounts[ELIGIBLE_DISCOUNT] = arrays.by_cell(proposal.discount, "Policy", "discount")
+    if proposal.discount_by_bracket is not None:
+        discounts.update(enumerate(proposal.discount_by_bracket.values(), FIRST_BRACKET_DISCOUNT))
+
+    for number, tier in enumerate(people.tiers):
+        if tier.discount in discounts:
+            price_usd[number] *= 1.0 - discounts[tier.discount]
+        if tier.vehicle != DRIVES_ALONE:
+            price_usd[number] *= 1.0 - proposal.carpools[tier.vehicle - 1]["discount"]
+    return price_usd
+
+
+def _credits(arrays: Arrays, proposal: Proposal, people: Population) -> Floats:
+    """By part, the dollars that one traveller may spend in the scenario's periods."""
+    if proposal.kind == "discount":
+        return np.zeros(people.owner.size)
+    given = 0.0 if proposal.credit is None else proposal.credit
+    credit_usd = _eligible_credits(arrays, given)
+    for bracket, amount in (proposal.credit_by_bracket or {}).items():
+        credit_usd[arrays.brackets[bracket]] = amount
+    credit_usd *= credit_share(proposal, arrays.periods)
+    return np.where(people.enrolled, credit_usd[people.owner], 0.0)
+
+
+def _eligible_credits(arrays: Arrays, given: Amounts) -> Floats:
+    """By group, the credit given as one number, by name, or as a list."""
+    if isinstance(given, float):
+        return np.where(arrays.eligible, given, 0.0)
+    credit_usd = np.zeros(len(arrays.groups))
+    if isinstance(given, Mapping):
+        for name, amount in given.items():
+            if np.ndim(amount):
+                problem = "Give one number, which covers all the periods together."
+                raise FieldError("Policy", f"credit of {name!r}", problem)
+            credit_usd[position(name, arrays.group_index, "Policy", "credit", "group")] = amount
+    elif np.shape(given) == credit_usd.shape:
+        credit_usd[:] = given
+    elif np.shape(given) == (arrays.eligible.sum(),):
+        credit_usd[arrays.eligible] = given
+    else:
+        problem = f"Give one number, values by group name, or a list of {credit_usd.size}."
+        raise FieldError("Policy", "credit", problem)
+
+    not_entitled = (credit_usd > 0) & ~arrays.eligible
+    if not_entitled.any():
+        name = arrays.groups[int(not_entitled.argmax())].name
+        problem = f"group {name!r} is not eligible. Give it 0, or mark it eligible."
+        raise FieldError("Policy", "credit", problem)
+    return credit_usd
+
+
+def _side_curves(arrays: Arrays, side_road: Latency | Mapping[str, Latency]) -> Records:
+    if not isinstance(side_road, Mapping):
+        side_road = dict.fromkeys(arrays.segment_index, side_road)
+    shapes = [constant_shape(np.inf)] * len(arrays.segments)
+    for name, curve in side_road.items():
+        if not isinstance(curve, Latency):
+            raise FieldError("solve", "side_road", "Give a PiecewiseAffine or a BPR curve.")
+        row = position(name, arrays.segment_index, "solve", "side_road", "segment")
+        shapes[row] = shape_of(curve)
+    return curve_records(shapes)

@@ -1,0 +1,106 @@
+"""The two things that a scenario is made of: segments of road, and groups of travellers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from cbcp.errors import FieldError
+from cbcp.model.latency import Latency
+from cbcp.model.values import count, flag, label, node, number
+
+# One number for all the periods, or one for each.
+ByPeriod: TypeAlias = float | Sequence[float]
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A stretch of road (the paper's edge e). All its lanes share one latency curve.
+
+    On a network it runs one way, from `from_node` to `to_node`.
+    """
+
+    name: str
+    latency: Latency
+    gp_lanes: int = 1
+    express_lanes: int = 1
+    length_mi: float | None = None
+    from_node: str | None = None
+    to_node: str | None = None
+
+    def __post_init__(self) -> None:
+        place = f"Segment {self.name!r}"
+        label(self.name, place, "segment")
+        if not isinstance(self.latency, Latency):
+            raise FieldError(place, "latency", "Give a PiecewiseAffine or a BPR curve.")
+        store(self, "gp_lanes", count(self.gp_lanes, place, "gp_lanes", 1))
+        store(self, "express_lanes", count(self.express_lanes, place, "express_lanes", 0))
+        if self.length_mi is not None:
+            number(self.length_mi, place, "length_mi", positive=True)
+        if self.from_node is not None or self.to_node is not None:
+            store(self, "from_node", node(self.from_node, place, "from_node"))
+            store(self, "to_node", node(self.to_node, place, "to_node"))
+
+
+@dataclass(frozen=True)
+class Group:
+    """Travellers who make the same trip and have the same value of time.
+
+    Attributes:
+        origin: The first segment that they use, or on a network the node where they start.
+        destination: The last segment that they use, or on a network the node where they end.
+        demand_veh: Vehicles a period (the paper's d): one number, or a list with one a period.
+        vot_per_min: The value of time in dollars a minute (the paper's v), in the same two forms.
+        eligible: Whether the group is offered the credit or the discount.
+        bracket: The name of its income bracket, if it has one.
+    """
+
+    name: str
+    origin: str
+    destination: str
+    demand_veh: ByPeriod
+    vot_per_min: ByPeriod
+    eligible: bool = False
+    bracket: str | None = None
+
+    def __post_init__(self) -> None:
+        place = f"Group {self.name!r}"
+        label(self.name, place, "group")
+        store(self, "origin", node(self.origin, place, "origin"))
+        store(self, "destination", node(self.destination, place, "destination"))
+        vot_per_min = _checked(self.vot_per_min, place, "vot_per_min", positive=True)
+        store(self, "vot_per_min", vot_per_min)
+        store(self, "demand_veh", _checked(self.demand_veh, place, "demand_veh", positive=False))
+        store(self, "eligible", flag(self.eligible, place, "eligible"))
+        if self.bracket is not None:
+            store(self, "bracket", node(self.bracket, place, "bracket"))
+
+
+def store(instance: object, field: str, value: object) -> None:
+    """Put a field's checked value into a frozen dataclass, while it is being built."""
+    object.__setattr__(instance, field, value)
+
+
+def multiplied(value: ByPeriod, factor: float) -> ByPeriod:
+    """A number, or each number of a list, times a factor."""
+    if isinstance(value, Sequence):
+        return tuple(each * factor for each in value)
+    return value * factor
+
+
+def mean_over_periods(value: ByPeriod) -> float:
+    """The mean of a list. Where all its numbers are equal, it is exactly that number."""
+    if not isinstance(value, Sequence):
+        return value
+    if min(value) == max(value):
+        return value[0]
+    return math.fsum(value) / len(value)
+
+
+def _checked(value: Any, place: str, field: str, *, positive: bool) -> ByPeriod:
+    """One float, or a tuple of them. The scenario checks the length."""
+    if isinstance(value, float) or np.array(value, dtype=object).ndim == 0:
+        return number(value, place, field, positive=positive)
+    return tuple(number(each, place, field, positive=positive) for each in value)
