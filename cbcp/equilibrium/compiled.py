@@ -1,10 +1,13 @@
-"""Two decorators for code that numba compiles.
+"""Decorators for code that numba compiles.
 
-A `kernel` is called from Python. It is compiled on first use, and kept on disk where possible. A
-`helper` is compiled into the kernels that call it, which saves compiling an entry from Python for
-it. Called from Python, a helper runs as ordinary Python.
+- A `kernel` is called from Python. It is compiled on first use, and kept on disk where possible.
+- A `helper` is called from compiled code, so no entry from Python is compiled for it. Called from
+  Python all the same, it runs as ordinary Python.
+- An `inlined` function is a helper whose body is pasted into its caller before compiling. numba
+  optimises a function again inside each of its callers, so a long chain of calls is slow to
+  compile. Use this for the middle links of such a chain.
 
-To step through either kind in a debugger, set the environment variable NUMBA_DISABLE_JIT=1.
+To step through any of them in a debugger, set the environment variable NUMBA_DISABLE_JIT=1.
 """
 
 import hashlib
@@ -31,15 +34,21 @@ def kernel(function: Function) -> Function:
     # own file for changes. It names its cache after the function, so a digest in that name makes a
     # change to any imported file count too.
     function.__qualname__ += "_" + _digest_of_imports(function.__module__)
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, njit(cache=True, error_model="numpy")(function))
+        return cast(Function, njit(cache=True, **options)(function))
     except RuntimeError:  # Neither the install folder nor the user's cache folder is writable.
-        return cast(Function, njit(error_model="numpy")(function))
+        return cast(Function, njit(**options)(function))
 
 
 def helper(function: Function) -> Function:
     """Let kernels call `function`."""
     return cast(Function, register_jitable(error_model="numpy")(function))
+
+
+def inlined(function: Function) -> Function:
+    """Paste `function` into the compiled code that calls it."""
+    return cast(Function, njit(inline="always", error_model="numpy")(function))
 
 
 @cache

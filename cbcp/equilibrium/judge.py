@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper, kernel
+from cbcp.equilibrium.compiled import helper, inlined, kernel
 from cbcp.equilibrium.flows import CorridorFlows
 from cbcp.equilibrium.verdict import SLACK, Accounts, Lanes, Verdict
 from cbcp.model.market import Market
@@ -61,13 +61,26 @@ def judge(market: Market, flows: CorridorFlows) -> Verdict:
     side_road = _NO_CURVES if market.side_road is None else market.side_road
     side_veh = _NO_FLOWS if flows.side_veh is None else frozen(flows.side_veh)
     express_veh = frozen(flows.express_veh)
-    return _verdict(
-        arrays.road, side_road, groups, market.price_usd, market.pays_cash, express_veh, side_veh
+
+    # The kernel fills these in, a row for each field. That is quicker than handing back new arrays.
+    by_cell = np.zeros((len(Lanes._fields), *arrays.cells))
+    by_group = np.zeros((len(Accounts._fields), len(arrays.groups)))
+    totals = _weigh(
+        arrays.road,
+        side_road,
+        groups,
+        market.price_usd,
+        market.pays_cash,
+        express_veh,
+        side_veh,
+        by_cell,
+        by_group,
     )
+    return Verdict(*totals, Lanes(*by_cell), Accounts(*by_group))
 
 
 @kernel
-def _verdict(
+def _weigh(
     road: Records,
     side_road: Records,
     groups: _Groups,
@@ -75,10 +88,15 @@ def _verdict(
     pays_cash: Bools,
     express_veh: Floats,
     side_veh: Floats,
-) -> Verdict:
-    """Settle each group's account, and add them up."""
-    lanes = _lanes(road, side_road, express_veh, side_veh)
-    accounts, allowed = _accounts(road, lanes, groups, price_usd, pays_cash, express_veh)
+    by_cell: Floats,
+    by_group: Floats,
+) -> tuple[float, float, float, float]:
+    """Fill in the lanes and the accounts, and return the four numbers of the `Verdict`."""
+    lanes = Lanes(by_cell[0], by_cell[1], by_cell[2], by_cell[3], by_cell[4])
+    accounts = Accounts(by_group[0], by_group[1], by_group[2], by_group[3])
+    _time_the_lanes(road, side_road, express_veh, side_veh, lanes)
+    allowed = _fill_accounts(road, lanes, groups, price_usd, pays_cash, express_veh, accounts)
+
     regret_usd = 0.0
     revenue_usd = 0.0
     eligible_cost_usd = 0.0
@@ -99,7 +117,7 @@ def _verdict(
         gap = regret_usd / borne_usd
     else:
         gap = 0.0
-    return Verdict(gap, eligible_cost_usd, ineligible_cost_usd, revenue_usd, lanes, accounts)
+    return gap, eligible_cost_usd, ineligible_cost_usd, revenue_usd
 
 
 @helper
@@ -110,16 +128,11 @@ def _minutes(curve: Curve, lane_flow_veh: float) -> float:
     return curve.free_flow_min + curve.delay_min * excess
 
 
-@helper
-def _lanes(road: Records, side_road: Records, express_veh: Floats, side_veh: Floats) -> Lanes:
+@inlined
+def _time_the_lanes(
+    road: Records, side_road: Records, express_veh: Floats, side_veh: Floats, lanes: Lanes
+) -> None:
     """The flows and times of each cell. `outside_min` is NaN where the flows are impossible."""
-    lanes = Lanes(
-        express_veh=np.zeros(road.shape),
-        express_min=np.zeros(road.shape),
-        gp_min=np.zeros(road.shape),
-        side_min=np.zeros(road.shape),
-        outside_min=np.zeros(road.shape),
-    )
     groups, segments, periods = express_veh.shape
     # Flat views of the cells let the processor add several at once.
     total_veh = lanes.express_veh.reshape(-1)
@@ -155,21 +168,20 @@ def _lanes(road: Records, side_road: Records, express_veh: Floats, side_veh: Flo
             lanes.gp_min[segment, period] = gp_min
             lanes.side_min[segment, period] = side_min
             lanes.outside_min[segment, period] = outside_min
-    return lanes
 
 
-@helper
-def _accounts(
+@inlined
+def _fill_accounts(
     road: Records,
     lanes: Lanes,
     groups: _Groups,
     price_usd: Floats,
     pays_cash: Bools,
     express_veh: Floats,
-) -> tuple[Accounts, bool]:
-    """What each group bears and could bear, and whether all keep to their trips and budgets."""
+    accounts: Accounts,
+) -> bool:
+    """What each group bears and could bear. Returns whether all keep to their trips and limits."""
     count, _, periods = express_veh.shape
-    accounts = Accounts(np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count))
     # The rides that one group's credit could buy: the gain for a dollar, and the cost of each.
     gain_per_usd = np.empty(road.size)
     cost_usd = np.empty(road.size)
@@ -219,9 +231,10 @@ def _accounts(
         accounts.regret_usd[group] = max(time_cost_usd + cash_usd - least_cost_usd, 0.0)
 
     # Any flow that the loops above did not count is off its group's trip.
-    for riders in express_veh.reshape(-1):
-        cells_ridden -= riders != 0.0
-    return accounts, allowed and cells_ridden == 0
+    flat_veh = express_veh.reshape(-1)
+    for at in range(flat_veh.size):
+        cells_ridden -= flat_veh[at] != 0.0
+    return allowed and cells_ridden == 0
 
 
 @helper

@@ -15,7 +15,7 @@ from cbcp.equilibrium.features import VARYING_VALUES
 from cbcp.equilibrium.flows import CorridorFlows, Flows
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solution import Solution
-from cbcp.equilibrium.solvers import EXACT_TIES, METHODS, applicable, refusal
+from cbcp.equilibrium.solvers import EXACT_TIES, METHODS, SOLVERS, refusal
 from cbcp.equilibrium.verdict import Verdict
 from cbcp.errors import FieldError, InputError, SolverError, choose_from
 from cbcp.model.market import Market, SideRoad, market_of
@@ -64,7 +64,9 @@ def _solution(market: Market, method: str, gap: float, progress: bool | None) ->
     """The first flows that the judge accepts, or failing that the paper's approximation."""
     gap_reached: dict[str, float] = {}
     tried = False
-    for solver in applicable(market, method):
+    for solver in SOLVERS:
+        if method not in solver.methods or not solver.applies(market):
+            continue
         tried = True
         for name, flows in solver.candidates(market, gap, progress):
             verdict = _judge(market, flows)

@@ -3,7 +3,7 @@
 To add a solver, write a function that yields `Candidate` flows for a market, and give it a row.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -51,7 +51,7 @@ class Solver:
     name: str
     methods: tuple[str, ...]
     takes: tuple[Feature, ...]
-    candidates: Callable[[Market, float, bool | None], Iterator[Candidate]]
+    candidates: Callable[[Market, float, bool | None], Iterable[Candidate]]
     tie_tolerance: float
     worth_trying: Callable[[Market], bool] = lambda market: True
 
@@ -71,31 +71,31 @@ class Solver:
 # numba and cvxpy each take a second to import, so a solver is loaded only when it is first tried.
 
 
-def _corridor(market: Market, gap: float, progress: bool | None) -> Iterator[Candidate]:
+def _corridor(market: Market, gap: float, progress: bool | None) -> Iterable[Candidate]:
     import cbcp.equilibrium.corridor.solver as corridor
 
     return corridor.candidates(market)
 
 
-def _logarithmic(market: Market, gap: float, progress: bool | None) -> Iterator[Candidate]:
+def _logarithmic(market: Market, gap: float, progress: bool | None) -> Iterable[Candidate]:
     from cbcp.equilibrium.convex import logarithmic
 
     return logarithmic.candidates(market)
 
 
-def _convex(market: Market, gap: float, progress: bool | None) -> Iterator[Candidate]:
+def _convex(market: Market, gap: float, progress: bool | None) -> Iterable[Candidate]:
     from cbcp.equilibrium.convex import program
 
     return program.candidates(market)
 
 
-def _paths(market: Market, gap: float, progress: bool | None) -> Iterator[Candidate]:
+def _paths(market: Market, gap: float, progress: bool | None) -> Iterable[Candidate]:
     from cbcp.equilibrium.network import paths
 
     return paths.candidates(market, gap, progress)
 
 
-def _network_convex(market: Market, gap: float, progress: bool | None) -> Iterator[Candidate]:
+def _network_convex(market: Market, gap: float, progress: bool | None) -> Iterable[Candidate]:
     from cbcp.equilibrium.network import convex
 
     return convex.candidates(market)
@@ -158,17 +158,11 @@ SOLVERS = (
 )
 
 
-def applicable(market: Market, method: str) -> Iterator[Solver]:
-    """The solvers to try, best first."""
-    for solver in SOLVERS:
-        if method in solver.methods and solver.applies(market):
-            yield solver
-
-
 def refusal(market: Market, method: str) -> InputError:
     """The error for a market that no solver of this method takes. It names what is in the way."""
-    for other in METHODS:
-        if any(applicable(market, other)):
+    for solver in SOLVERS:
+        if solver.applies(market):
+            other = solver.methods[0]
             names = _names(_obstacle(market, (method,)))
             return InputError(
                 f'The method "{method}" cannot take {names}. Use the method "{other}".'

@@ -47,6 +47,7 @@ class Market:
         tier: By group.
         pays_cash: By tier, whether its travellers may pay from their own pockets.
         credit_usd: By group, dollars a traveller for all the periods together.
+        has_credit: Whether anyone is given any.
         personal: Whether each traveller must keep within the credit, and not only each group.
         side_road: A `Curve` record for each segment, whose time is infinite where there is no side
             road. None if there is none anywhere.
@@ -58,6 +59,7 @@ class Market:
     tier: Ints
     pays_cash: Bools
     credit_usd: Floats
+    has_credit: bool
     personal: bool
     side_road: Records | None
 
@@ -76,11 +78,6 @@ class Market:
     def may_pay_cash(self) -> Bools:
         """By group, whether it may pay from its own pocket."""
         return self.pays_cash[self.tier]
-
-    @cached_property
-    def has_credit(self) -> bool:
-        """Whether anyone is given a credit."""
-        return bool(np.count_nonzero(self.credit_usd))
 
     @cached_property
     def toll_share(self) -> Floats:
@@ -105,6 +102,7 @@ def market_of(scenario: Scenario, policy: Policy, side_road: SideRoad = None) ->
     people = population(arrays, _rules(proposal))
     price_usd = _prices(arrays, proposal, people)
     credit_usd = _credits(arrays, proposal, people)
+    has_credit = bool(np.count_nonzero(credit_usd))
     return Market(
         arrays=people.arrays,
         owner=people.owner,
@@ -112,7 +110,8 @@ def market_of(scenario: Scenario, policy: Policy, side_road: SideRoad = None) ->
         tier=people.tier,
         pays_cash=people.pays_cash,
         credit_usd=frozen(credit_usd),
-        personal=proposal.budget == "person" and bool(credit_usd.any()),
+        has_credit=has_credit,
+        personal=has_credit and proposal.budget == "person",
         side_road=None if side_road is None else _side_curves(arrays, side_road),
     )
 

@@ -96,7 +96,7 @@ def position(name: str, index: Mapping[str, Item], place: str, field: str, noun:
 
 def frozen(array: Array) -> Array:
     """Make an array read-only, and return it."""
-    array.setflags(write=False)
+    array.setflags(False)  # This is `write`. Naming it takes three times as long.
     return array
 
 
@@ -147,9 +147,11 @@ def _checked_array(given: NDArray[Any], place: str, field: str, share: bool) -> 
         for item in given.flat:
             number(item, place, field)
     array = np.array(given, dtype=np.float64, order="C")
-    largest = 1 if share else LARGEST
-    if array.size and not (array.min() >= 0 and array.max() <= largest):
-        # Look for the fault one number at a time, so that the error can show it.
-        for item in array.flat:
-            amounts(float(item), place, field, share=share)
+    if array.size:
+        # All the numbers are valid if the least and the greatest are. A NaN counts as both.
+        least = array.item(array.argmin())
+        greatest = array.item(array.argmax())
+        if not 0 <= least <= greatest <= (1 if share else LARGEST):
+            for item in array.flat:  # One of these raises, and its error shows the number.
+                amounts(float(item), place, field, share=share)
     return frozen(array) if array.ndim else float(array)

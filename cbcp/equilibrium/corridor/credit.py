@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper, kernel
+from cbcp.equilibrium.compiled import helper, inlined, kernel
 from cbcp.equilibrium.corridor.delivery import deliver
 from cbcp.equilibrium.corridor.ladders import Ladders
 from cbcp.equilibrium.corridor.levels import TOLLED_CELL, absorb
@@ -153,7 +153,7 @@ def _tolled_cells(road: Records, toll_usd: Floats) -> Records:
     return cells[:count]
 
 
-@helper
+@inlined
 def _shares(road: Records, ladders: Ladders, cells: Records, pools: Pools) -> Floats:
     """The share of each pool that rides on credit, as [pool, segment, period]."""
     pool_count = pools.budget_usd.size
@@ -189,7 +189,7 @@ def _shares(road: Records, ladders: Ladders, cells: Records, pools: Pools) -> Fl
     return share
 
 
-@helper
+@inlined
 def _solve_part(
     road: Records, ladders: Ladders, cells: Records, pools: Pools, budget_usd: Floats, share: Floats
 ) -> tuple[Bools, int]:

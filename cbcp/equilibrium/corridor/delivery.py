@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper
+from cbcp.equilibrium.compiled import helper, inlined
 from cbcp.model.values import Bools, Floats, Ints
 
 UNREACHED = -1
@@ -39,7 +39,7 @@ class _Depths(NamedTuple):
     pool: Ints
 
 
-@helper
+@inlined
 def deliver(
     room_usd: Floats, wanted_usd: Floats, unspent_usd: Floats, tolerance_usd: Floats
 ) -> tuple[Floats, Bools]:

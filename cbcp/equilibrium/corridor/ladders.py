@@ -11,11 +11,12 @@ import numpy as np
 
 from cbcp.equilibrium.compiled import helper, kernel
 from cbcp.equilibrium.lanes import even_flow, flow_at, saving
+from cbcp.model.market import Market
 from cbcp.model.records import Records, record_type
 from cbcp.model.values import TIE, Bools, Floats, Ints
 
 
-class Payers(NamedTuple):
+class _Payers(NamedTuple):
     """What the ladders need to know of the groups. `Arrays` and `Market` explain the fields."""
 
     first: Ints
@@ -53,26 +54,53 @@ RUNG = record_type(Rung)
 _QUEUE = record_type(_Queue)
 
 
+def build_ladders(market: Market, on_credit: Bools) -> Ladders:
+    """The ladders of a market in which these groups pay from their credit alone."""
+    arrays = market.arrays
+    payers = _Payers(
+        first=arrays.first,
+        last=arrays.last,
+        demand_veh=arrays.demand_veh,
+        vot_per_min=arrays.vot_per_min,
+        by_vot=arrays.by_vot,
+        tier=market.tier,
+        on_credit=on_credit,
+    )
+    rungs = np.empty((*arrays.cells, len(arrays.groups) + 1), RUNG)
+    heights = np.zeros(arrays.cells, np.int64)
+    _fill(arrays.road, payers, market.price_usd, market.pays_cash, rungs, heights)
+    return Ladders(rungs, heights)
+
+
 @kernel
-def build_ladders(road: Records, payers: Payers, price_usd: Floats, pays_cash: Bools) -> Ladders:
+def _fill(
+    road: Records,
+    payers: _Payers,
+    price_usd: Floats,
+    pays_cash: Bools,
+    rungs: Records,
+    heights: Ints,
+) -> None:
     """Build each ladder from the bottom, and stop where nobody higher up could ever ride.
 
     No sorting is needed. A tier has one price, so its groups by falling value of time are already
     in order of need. The ladder merges those queues, one for each tier.
     """
     tiers, segments, periods = price_usd.shape
-    rungs = np.empty((segments, periods, payers.tier.size + 1), RUNG)
-    heights = np.zeros((segments, periods), np.int64)
     queues = np.empty(tiers, _QUEUE)
-    for segment in range(segments):
-        for period in range(periods):
+    first_rank = np.zeros(tiers, np.int64)
+    for period in range(periods):
+        # Where each tier begins in the order, so that no cell has to search for it.
+        for rank in range(payers.tier.size - 1, -1, -1):
+            first_rank[payers.tier[payers.by_vot[period, rank]]] = rank
+        for segment in range(segments):
             cell = road[segment, period]
             rungs[segment, period, 0].below_veh = 0.0
             if cell.express_lanes == 0.0:
                 continue
             for tier in range(tiers):
                 price = price_usd[tier, segment, period]
-                queues[tier].rank = -1
+                queues[tier].rank = first_rank[tier] - 1
                 queues[tier].need_min = np.inf
                 if pays_cash[tier] or price == 0.0:
                     _advance(queues[tier], payers, tier, price, segment, period)
@@ -101,12 +129,11 @@ def build_ladders(road: Records, payers: Payers, price_usd: Floats, pays_cash: B
                 rungs[segment, period, height].below_veh = rung.below_veh + demand_veh
                 _advance(queue, payers, tier, price_usd[tier, segment, period], segment, period)
             heights[segment, period] = height
-    return Ladders(rungs, heights)
 
 
 @helper
 def _advance(
-    queue: _Queue, payers: Payers, tier: int, price_usd: float, segment: int, period: int
+    queue: _Queue, payers: _Payers, tier: int, price_usd: float, segment: int, period: int
 ) -> None:
     """Move a tier's queue on to the next of its groups that crosses this cell as a payer."""
     queue.need_min = np.inf

@@ -69,20 +69,18 @@ Where several flows are equilibria, these rules pick one:
    is rerouted in the order of first segment, last segment, pattern and credit.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from cbcp.equilibrium.corridor.credit import Holders, spend_credit
-from cbcp.equilibrium.corridor.ladders import Payers, build_ladders, seat_payers
+from cbcp.equilibrium.corridor.ladders import build_ladders, seat_payers
 from cbcp.equilibrium.flows import Candidate, CorridorFlows
 from cbcp.model.market import Market
 from cbcp.model.values import TIE, Bools, Floats, Ints
 
 
-def candidates(market: Market) -> Iterator[Candidate]:
+def candidates(market: Market) -> list[Candidate]:
     """The equilibrium. It is found in one go, so there is never a second candidate."""
-    yield Candidate("corridor", CorridorFlows(express_flows(market)))
+    return [Candidate("corridor", CorridorFlows(express_flows(market)))]
 
 
 def express_flows(market: Market) -> Floats:
@@ -104,16 +102,7 @@ def _flows(market: Market, on_credit: Bools) -> Floats:
     express_veh = np.zeros((len(arrays.groups), *arrays.cells))
     on_credit_veh = np.zeros(arrays.cells)
 
-    payers = Payers(
-        first=arrays.first,
-        last=arrays.last,
-        demand_veh=arrays.demand_veh,
-        vot_per_min=arrays.vot_per_min,
-        by_vot=arrays.by_vot,
-        tier=market.tier,
-        on_credit=on_credit,
-    )
-    ladders = build_ladders(arrays.road, payers, market.price_usd, market.pays_cash)
+    ladders = build_ladders(market, on_credit)
 
     if market.has_credit:
         holders = Holders(
