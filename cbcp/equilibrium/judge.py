@@ -181,7 +181,19 @@ def _fill_accounts(
     accounts: Accounts,
 ) -> bool:
     """What each group bears and could bear. Returns whether all keep to their trips and limits."""
-    count, _, periods = express_veh.shape
+    count, segments, periods = express_veh.shape
+    # The best time without paying, and what the express lane saves on that.
+    untolled_min = np.zeros(road.shape)
+    saving_min = np.zeros(road.shape)
+    for segment in range(segments):
+        for period in range(periods):
+            best_min = min(lanes.gp_min[segment, period], lanes.side_min[segment, period])
+            untolled_min[segment, period] = best_min
+            if road[segment, period].express_lanes > 0.0:
+                saving_min[segment, period] = max(
+                    best_min - lanes.express_min[segment, period], 0.0
+                )
+
     # The rides that one group's credit could buy: the gain for a dollar, and the cost of each.
     gain_per_usd = np.empty(road.size)
     cost_usd = np.empty(road.size)
@@ -196,7 +208,6 @@ def _fill_accounts(
         least_cost_usd = 0.0
         offers = 0
         for segment in range(groups.first[group], groups.last[group] + 1):
-            has_express = road[segment, 0].express_lanes > 0.0
             for period in range(periods):
                 people = groups.demand_veh[group, period]
                 vot = groups.vot_per_min[group, period]
@@ -212,10 +223,9 @@ def _fill_accounts(
                 charged_usd += riders * price
 
                 # What it could do, without credit and then with it.
-                untolled_min = min(lanes.gp_min[segment, period], lanes.side_min[segment, period])
-                worth_usd = vot * max(untolled_min - express_min, 0.0) if has_express else 0.0
+                worth_usd = vot * saving_min[segment, period]
                 surplus_usd = max(worth_usd - price, 0.0) if may_pay_cash or price == 0.0 else 0.0
-                least_cost_usd += people * (vot * untolled_min - surplus_usd)
+                least_cost_usd += people * (vot * untolled_min[segment, period] - surplus_usd)
                 if budget_usd > 0.0 and worth_usd > surplus_usd:
                     gain_per_usd[offers] = (worth_usd - surplus_usd) / price
                     cost_usd[offers] = people * price

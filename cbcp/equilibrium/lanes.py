@@ -41,7 +41,8 @@ def flow_at(road: RoadCell, saving_min: float) -> float:
     # Δ is the lower of two lines: one for an express lane below its threshold, and one above it.
     excess_veh = saving_min * road.scale_veh / road.delay_min
     if_below = road.load_veh - road.gp_lanes * (road.threshold_veh + excess_veh)
-    if_above = even_flow(road) - excess_veh / (1.0 / road.express_lanes + 1.0 / road.gp_lanes)
+    all_lanes = road.express_lanes + road.gp_lanes
+    if_above = (road.load_veh - road.gp_lanes * excess_veh) * road.express_lanes / all_lanes
     return max(min(if_below, if_above), 0.0)
 
 
