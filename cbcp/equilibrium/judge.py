@@ -76,7 +76,7 @@ def judge(market: Market, flows: CorridorFlows) -> Verdict:
         by_cell,
         by_group,
     )
-    return Verdict(*totals, Lanes(*by_cell), Accounts(*by_group))
+    return Verdict(*totals, Lanes._make(by_cell), Accounts._make(by_group))
 
 
 @kernel

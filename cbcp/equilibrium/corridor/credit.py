@@ -9,28 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper, inlined, kernel
+from cbcp.equilibrium.compiled import helper, inlined
 from cbcp.equilibrium.corridor.delivery import deliver
 from cbcp.equilibrium.corridor.ladders import Ladders
 from cbcp.equilibrium.corridor.levels import TOLLED_CELL, absorb
+from cbcp.equilibrium.corridor.travellers import Travellers
 from cbcp.equilibrium.lanes import flow_at
 from cbcp.model.records import Records, record_type
 from cbcp.model.values import TIE, Bools, Floats, Ints
 
 ROUNDING = 1e-14  # A shortfall of this share of a sum of dollars is no shortfall.
 NO_POOL = -1
-
-
-class Holders(NamedTuple):
-    """What this step needs to know of the groups. `Arrays` explains the fields."""
-
-    first: Ints
-    last: Ints
-    demand_veh: Floats
-    mean_demand_veh: Floats
-    pattern: Ints
-    by_trip: Ints
-    credit_usd: Floats  # At the full toll, and 0 for a group that is not on credit
 
 
 class Pools(NamedTuple):
@@ -53,43 +42,43 @@ class _Part:
 _PART = record_type(_Part)
 
 
-@kernel
+@inlined
 def spend_credit(
     road: Records,
+    travellers: Travellers,
     toll_usd: Floats,
     ladders: Ladders,
-    holders: Holders,
     express_veh: Floats,
     on_credit_veh: Floats,
 ) -> None:
     """Write the rides on credit into `express_veh`, and their totals into `on_credit_veh`."""
-    pools = _pools(holders)
+    pools = _pools(travellers)
     cells = _tolled_cells(road, toll_usd)
     share = _shares(road, ladders, cells, pools)
-    for group in holders.by_trip:
+    for group in travellers.by_trip:
         pool = pools.of_group[group]
         if pool == NO_POOL:
             continue
-        for segment in range(holders.first[group], holders.last[group] + 1):
+        for segment in range(travellers.first[group], travellers.last[group] + 1):
             for period in range(road.shape[1]):
-                riders = holders.demand_veh[group, period] * share[pool, segment, period]
+                riders = travellers.demand_veh[group, period] * share[pool, segment, period]
                 express_veh[group, segment, period] = riders
                 on_credit_veh[segment, period] += riders
 
 
 @helper
-def _pools(holders: Holders) -> Pools:
+def _pools(travellers: Travellers) -> Pools:
     """Merge the groups that are on credit. A pool then stands for them all, in fewer variables."""
-    groups, periods = holders.demand_veh.shape
+    groups, periods = travellers.demand_veh.shape
     # `by_trip` has already brought together the groups that differ only in credit. Sort each such
     # run by credit, inserting one group at a time.
     order = np.zeros(groups, np.int64)
     count = 0
-    for group in holders.by_trip:
-        if holders.credit_usd[group] > 0.0 and holders.mean_demand_veh[group] > 0.0:
+    for group in travellers.by_trip:
+        if travellers.credit_usd[group] > 0.0 and travellers.mean_demand_veh[group] > 0.0:
             place = count
-            while place > 0 and _same_trips(holders, order[place - 1], group):
-                if holders.credit_usd[order[place - 1]] <= holders.credit_usd[group]:
+            while place > 0 and _same_trips(travellers, order[place - 1], group):
+                if travellers.credit_usd[order[place - 1]] <= travellers.credit_usd[group]:
                     break
                 order[place] = order[place - 1]
                 place -= 1
@@ -103,8 +92,8 @@ def _pools(holders: Holders) -> Pools:
     founder = order[0]  # The first group of the newest pool
     for place in range(count):
         group = order[place]
-        has_more = holders.credit_usd[group] > holders.credit_usd[founder] * (1.0 + TIE)
-        if size == 0 or has_more or not _same_trips(holders, founder, group):
+        has_more = travellers.credit_usd[group] > travellers.credit_usd[founder] * (1.0 + TIE)
+        if size == 0 or has_more or not _same_trips(travellers, founder, group):
             founder = group
             size += 1
         of_group[group] = size - 1
@@ -119,21 +108,21 @@ def _pools(holders: Holders) -> Pools:
     for place in range(count):
         group = order[place]
         pool = of_group[group]
-        pools.first[pool] = holders.first[group]
-        pools.last[pool] = holders.last[group]
-        pools.budget_usd[pool] += holders.mean_demand_veh[group] * holders.credit_usd[group]
+        pools.first[pool] = travellers.first[group]
+        pools.last[pool] = travellers.last[group]
+        pools.budget_usd[pool] += travellers.mean_demand_veh[group] * travellers.credit_usd[group]
         for period in range(periods):
-            pools.demand_veh[pool, period] += holders.demand_veh[group, period]
+            pools.demand_veh[pool, period] += travellers.demand_veh[group, period]
     return pools
 
 
 @helper
-def _same_trips(holders: Holders, group: int, other: int) -> bool:
+def _same_trips(travellers: Travellers, group: int, other: int) -> bool:
     """Whether two groups cross the same segments, in numbers that keep the same proportion."""
     return bool(
-        holders.first[group] == holders.first[other]
-        and holders.last[group] == holders.last[other]
-        and holders.pattern[group] == holders.pattern[other]
+        travellers.first[group] == travellers.first[other]
+        and travellers.last[group] == travellers.last[other]
+        and travellers.pattern[group] == travellers.pattern[other]
     )
 
 

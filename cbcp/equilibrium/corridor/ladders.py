@@ -9,23 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper, kernel
+from cbcp.equilibrium.compiled import helper
+from cbcp.equilibrium.corridor.travellers import Travellers
 from cbcp.equilibrium.lanes import even_flow, flow_at, saving
-from cbcp.model.market import Market
 from cbcp.model.records import Records, record_type
 from cbcp.model.values import TIE, Bools, Floats, Ints
-
-
-class _Payers(NamedTuple):
-    """What the ladders need to know of the groups. `Arrays` and `Market` explain the fields."""
-
-    first: Ints
-    last: Ints
-    demand_veh: Floats
-    vot_per_min: Floats
-    by_vot: Ints
-    tier: Ints
-    on_credit: Bools  # Such a group is on a ladder only where its ride is free.
 
 
 class Rung:
@@ -54,45 +42,24 @@ RUNG = record_type(Rung)
 _QUEUE = record_type(_Queue)
 
 
-def build_ladders(market: Market, on_credit: Bools) -> Ladders:
-    """The ladders of a market in which these groups pay from their credit alone."""
-    arrays = market.arrays
-    payers = _Payers(
-        first=arrays.first,
-        last=arrays.last,
-        demand_veh=arrays.demand_veh,
-        vot_per_min=arrays.vot_per_min,
-        by_vot=arrays.by_vot,
-        tier=market.tier,
-        on_credit=on_credit,
-    )
-    rungs = np.empty((*arrays.cells, len(arrays.groups) + 1), RUNG)
-    heights = np.zeros(arrays.cells, np.int64)
-    _fill(arrays.road, payers, market.price_usd, market.pays_cash, rungs, heights)
-    return Ladders(rungs, heights)
-
-
-@kernel
-def _fill(
-    road: Records,
-    payers: _Payers,
-    price_usd: Floats,
-    pays_cash: Bools,
-    rungs: Records,
-    heights: Ints,
-) -> None:
+@helper
+def build_ladders(
+    road: Records, travellers: Travellers, price_usd: Floats, pays_cash: Bools
+) -> Ladders:
     """Build each ladder from the bottom, and stop where nobody higher up could ever ride.
 
     No sorting is needed. A tier has one price, so its groups by falling value of time are already
     in order of need. The ladder merges those queues, one for each tier.
     """
     tiers, segments, periods = price_usd.shape
+    rungs = np.empty((segments, periods, travellers.tier.size + 1), RUNG)
+    heights = np.zeros((segments, periods), np.int64)
     queues = np.empty(tiers, _QUEUE)
     first_rank = np.zeros(tiers, np.int64)
     for period in range(periods):
         # Where each tier begins in the order, so that no cell has to search for it.
-        for rank in range(payers.tier.size - 1, -1, -1):
-            first_rank[payers.tier[payers.by_vot[period, rank]]] = rank
+        for rank in range(travellers.tier.size - 1, -1, -1):
+            first_rank[travellers.tier[travellers.by_vot[period, rank]]] = rank
         for segment in range(segments):
             cell = road[segment, period]
             rungs[segment, period, 0].below_veh = 0.0
@@ -103,7 +70,7 @@ def _fill(
                 queues[tier].rank = first_rank[tier] - 1
                 queues[tier].need_min = np.inf
                 if pays_cash[tier] or price == 0.0:
-                    _advance(queues[tier], payers, tier, price, segment, period)
+                    _advance(queues[tier], travellers, tier, price, segment, period)
 
             most_saved_min = saving(cell, 0.0)
             full_veh = even_flow(cell)
@@ -122,32 +89,33 @@ def _fill(
                     if queue.need_min > most_saved_min or rung.below_veh >= full_veh:
                         break
                     last_need_min = queue.need_min
-                rung.group = payers.by_vot[period, queue.rank]
+                rung.group = travellers.by_vot[period, queue.rank]
                 rung.need_min = last_need_min
                 height += 1
-                demand_veh = payers.demand_veh[rung.group, period]
+                demand_veh = travellers.demand_veh[rung.group, period]
                 rungs[segment, period, height].below_veh = rung.below_veh + demand_veh
-                _advance(queue, payers, tier, price_usd[tier, segment, period], segment, period)
+                _advance(queue, travellers, tier, price_usd[tier, segment, period], segment, period)
             heights[segment, period] = height
+    return Ladders(rungs, heights)
 
 
 @helper
 def _advance(
-    queue: _Queue, payers: _Payers, tier: int, price_usd: float, segment: int, period: int
+    queue: _Queue, travellers: Travellers, tier: int, price_usd: float, segment: int, period: int
 ) -> None:
     """Move a tier's queue on to the next of its groups that crosses this cell as a payer."""
     queue.need_min = np.inf
-    for rank in range(queue.rank + 1, payers.tier.size):
-        group = payers.by_vot[period, rank]
-        crosses = (payers.first[group] <= segment) & (segment <= payers.last[group])
-        pays = (price_usd == 0.0) | (not payers.on_credit[group])
-        if crosses & pays & (payers.tier[group] == tier):
+    for rank in range(queue.rank + 1, travellers.tier.size):
+        group = travellers.by_vot[period, rank]
+        crosses = (travellers.first[group] <= segment) & (segment <= travellers.last[group])
+        pays = (price_usd == 0.0) | (not travellers.on_credit[group])
+        if crosses & pays & (travellers.tier[group] == tier):
             queue.rank = rank
-            queue.need_min = price_usd / payers.vot_per_min[group, period]
+            queue.need_min = price_usd / travellers.vot_per_min[group, period]
             break
 
 
-@kernel
+@helper
 def seat_payers(
     road: Records, demand_veh: Floats, ladders: Ladders, on_credit_veh: Floats, express_veh: Floats
 ) -> None:

@@ -71,10 +71,13 @@ Where several flows are equilibria, these rules pick one:
 
 import numpy as np
 
-from cbcp.equilibrium.corridor.credit import Holders, spend_credit
+from cbcp.equilibrium.compiled import kernel
+from cbcp.equilibrium.corridor.credit import spend_credit
 from cbcp.equilibrium.corridor.ladders import build_ladders, seat_payers
+from cbcp.equilibrium.corridor.travellers import Travellers, travellers_of
 from cbcp.equilibrium.flows import Candidate, CorridorFlows
 from cbcp.model.market import Market
+from cbcp.model.records import Records
 from cbcp.model.values import TIE, Bools, Floats, Ints
 
 
@@ -97,35 +100,31 @@ def express_flows(market: Market) -> Floats:
 
 
 def _flows(market: Market, on_credit: Bools) -> Floats:
-    """The three steps of the method, given which groups pay from their credit alone."""
+    """The equilibrium, given which groups pay from their credit alone."""
     arrays = market.arrays
-    express_veh = np.zeros((len(arrays.groups), *arrays.cells))
-    on_credit_veh = np.zeros(arrays.cells)
-
-    ladders = build_ladders(market, on_credit)
-
-    if market.has_credit:
-        holders = Holders(
-            first=arrays.first,
-            last=arrays.last,
-            demand_veh=arrays.demand_veh,
-            mean_demand_veh=arrays.mean_demand_veh,
-            pattern=arrays.pattern,
-            by_trip=arrays.by_trip,
-            credit_usd=_credit_at_full_toll(market, on_credit),
-        )
-        spend_credit(arrays.road, market.toll_usd, ladders, holders, express_veh, on_credit_veh)
-
-    seat_payers(arrays.road, arrays.demand_veh, ladders, on_credit_veh, express_veh)
+    travellers = travellers_of(market, on_credit)
+    express_veh = np.zeros((len(arrays.groups), *arrays.cells))  # NumPy gets large blocks faster.
+    _three_steps(
+        arrays.road, travellers, market.price_usd, market.pays_cash, market.has_credit, express_veh
+    )
     return express_veh
 
 
-def _credit_at_full_toll(market: Market, on_credit: Bools) -> Floats:
-    """By group, the credit that would buy the same rides with no discount. 0 for cash payers."""
-    toll_share = market.toll_share[market.tier]
-    # Those who ride for nothing everywhere need no credit: the ladders seat them.
-    spends = on_credit & (toll_share > 0)
-    return np.divide(market.credit_usd, toll_share, out=np.zeros(spends.size), where=spends)
+@kernel
+def _three_steps(
+    road: Records,
+    travellers: Travellers,
+    price_usd: Floats,
+    pays_cash: Bools,
+    has_credit: bool,
+    express_veh: Floats,
+) -> None:
+    """The method above. `price_usd` and `pays_cash` are by tier, and tier 0 pays the full toll."""
+    ladders = build_ladders(road, travellers, price_usd, pays_cash)
+    on_credit_veh = np.zeros(road.shape)
+    if has_credit:
+        spend_credit(road, travellers, price_usd[0], ladders, express_veh, on_credit_veh)
+    seat_payers(road, travellers.demand_veh, ladders, on_credit_veh, express_veh)
 
 
 def _payers_with_credit_left(market: Market, express_veh: Floats, on_credit: Bools) -> Ints:
