@@ -134,12 +134,12 @@ def _time_the_lanes(
 ) -> None:
     """The flows and times of each cell. `outside_min` is NaN where the flows are impossible."""
     groups, segments, periods = express_veh.shape
-    # Flat views of the cells let the processor add several at once.
-    total_veh = lanes.express_veh.reshape(-1)
-    flat_veh = express_veh.reshape(groups, -1)
+    # One flat loop over the cells lets the processor add several at once.
+    total_veh = lanes.express_veh.flat
+    flat_veh = express_veh.flat
     for group in range(groups):
-        for at in range(total_veh.size):
-            total_veh[at] += flat_veh[group, at]
+        for at in range(road.size):
+            total_veh[at] += flat_veh[group * road.size + at]
 
     for segment in range(segments):
         for period in range(periods):
@@ -195,8 +195,8 @@ def _fill_accounts(
                 )
 
     # The rides that one group's credit could buy: the gain for a dollar, and the cost of each.
-    gain_per_usd = np.empty(road.size)
-    cost_usd = np.empty(road.size)
+    gain_per_usd = np.zeros(road.size)
+    cost_usd = np.zeros(road.size)
     allowed = True
     cells_ridden = 0
     for group in range(count):
@@ -241,8 +241,8 @@ def _fill_accounts(
         accounts.regret_usd[group] = max(time_cost_usd + cash_usd - least_cost_usd, 0.0)
 
     # Any flow that the loops above did not count is off its group's trip.
-    flat_veh = express_veh.reshape(-1)
-    for at in range(flat_veh.size):
+    flat_veh = express_veh.flat
+    for at in range(express_veh.size):
         cells_ridden -= flat_veh[at] != 0.0
     return allowed and cells_ridden == 0
 

@@ -89,42 +89,44 @@ def candidates(market: Market) -> list[Candidate]:
 def express_flows(market: Market) -> Floats:
     """Vehicles in the express lane at the equilibrium, as [group, segment, period]."""
     on_credit = ~market.may_pay_cash
-    express_veh = _flows(market, on_credit)
-    while market.has_credit:
+    if not market.has_credit:
+        return _flows_without_credit(market, on_credit)
+    while True:
+        express_veh = _flows(market, on_credit)
         newcomers = _payers_with_credit_left(market, express_veh, on_credit)
         if not newcomers.size:
-            break
+            return express_veh
         on_credit[newcomers] = True
-        express_veh = _flows(market, on_credit)
-    return express_veh
 
 
 def _flows(market: Market, on_credit: Bools) -> Floats:
-    """The equilibrium, given which groups pay from their credit alone."""
-    arrays = market.arrays
+    """The three steps of the method, given which groups pay from their credit alone."""
+    road = market.arrays.road
     travellers = travellers_of(market, on_credit)
-    express_veh = np.zeros((len(arrays.groups), *arrays.cells))  # NumPy gets large blocks faster.
-    _three_steps(
-        arrays.road, travellers, market.price_usd, market.pays_cash, market.has_credit, express_veh
-    )
+    express_veh = np.zeros((on_credit.size, *road.shape))
+    on_credit_veh = np.zeros(road.shape)
+
+    ladders = build_ladders(road, travellers, market.price_usd, market.pays_cash)
+    spend_credit(road, travellers, market.toll_usd, ladders, express_veh, on_credit_veh)
+    seat_payers(road, travellers.demand_veh, ladders, on_credit_veh, express_veh)
+    return express_veh
+
+
+def _flows_without_credit(market: Market, on_credit: Bools) -> Floats:
+    """Steps 1 and 3 alone. They are so quick that it pays to run them in one compiled call."""
+    road = market.arrays.road
+    travellers = travellers_of(market, on_credit)
+    express_veh = np.zeros((on_credit.size, *road.shape))
+    _build_and_seat(road, travellers, market.price_usd, market.pays_cash, express_veh)
     return express_veh
 
 
 @kernel
-def _three_steps(
-    road: Records,
-    travellers: Travellers,
-    price_usd: Floats,
-    pays_cash: Bools,
-    has_credit: bool,
-    express_veh: Floats,
+def _build_and_seat(
+    road: Records, travellers: Travellers, price_usd: Floats, pays_cash: Bools, express_veh: Floats
 ) -> None:
-    """The method above. `price_usd` and `pays_cash` are by tier, and tier 0 pays the full toll."""
     ladders = build_ladders(road, travellers, price_usd, pays_cash)
-    on_credit_veh = np.zeros(road.shape)
-    if has_credit:
-        spend_credit(road, travellers, price_usd[0], ladders, express_veh, on_credit_veh)
-    seat_payers(road, travellers.demand_veh, ladders, on_credit_veh, express_veh)
+    seat_payers(road, travellers.demand_veh, ladders, np.zeros(road.shape), express_veh)
 
 
 def _payers_with_credit_left(market: Market, express_veh: Floats, on_credit: Bools) -> Ints:
