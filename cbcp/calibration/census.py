@@ -1,4 +1,7 @@
-"""Household incomes from the American Community Survey's tables S1901 and B19001."""
+"""Household incomes from the American Community Survey's tables S1901 and B19001.
+
+They come in three layouts, and a function for each turns it into a list of `_Place`.
+"""
 
 import json
 import logging
@@ -6,122 +9,76 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cbcp.errors import InputError
 from cbcp.files import grid
-from cbcp.files.grid import Grid
-from cbcp.files.table import Row, decimal_mark, key
+from cbcp.files.grid import Grid, Line
+from cbcp.files.names import key
+from cbcp.files.numerals import THOUSANDS, has_decimal_comma
+from cbcp.files.table import Row
+
+log = logging.getLogger("cbcp")
 
 # By the prefix of its codes, the lower ends of a table's brackets in thousands of dollars.
 # Labels and the order of columns change between years, but the codes do not.
-LOWER = {
+_LOWER_ENDS_THOUSANDS = {
     "S1901_C01": (0, 10, 15, 25, 35, 50, 75, 100, 150, 200),
     "B19001": (0, 10, 15, 20, 25, 30, 35, 40, 45, 50, 60, 75, 100, 125, 150, 200),
 }
+# The census's ways of saying that it has no figure, which include numbers such as -666666666.
 _MISSING = r"|-+|N|\(X\)|\*+|null|NA|-(\d)\1{5,}([.,]0*)?"
-_OTHERS = ("families", "marriedcouplefamilies", "nonfamilyhouseholds")
-# A place, and its cells by the lower end of their bracket, with the number of households at −1.
-Place = tuple[str, dict[int, tuple[object, str, str]]]
+_LABELS_HEADING = key("Label (Grouping)")
+_KINDS_OF_HOUSEHOLD = ("households", "families", "marriedcouplefamilies", "nonfamilyhouseholds")
+_MOST_NAMED = 20  # places in one warning
 
 
-def _bracket(label: str) -> int | None:
-    """The lower end of the bracket that a label names, or −1 for the total."""
-    last = label.split("!!")[-1].strip().lower()
-    if last.startswith("less than $"):
-        return 0
-    if amount := re.match(r"\$([\d,]+) (to|or more)", last):
-        return int(amount[1].replace(",", ""))
-    return -1 if last.rstrip(":") == "total" else None
+class _Cell(NamedTuple):
+    """A figure as it is written, and where."""
+
+    row_label: object
+    column: str
+    text: str
 
 
-def _coded(header: list[str], body: list[tuple[object, list[str]]]) -> Iterator[Place]:
-    """A download or a reply of the API: a row for each place, under the census's codes."""
-    keys = [key(cell) for cell in header]
-    table = next(name for name in LOWER if key(f"{name}_002E") in keys)
-    ends = (-1, *(1000 * lower for lower in LOWER[table]))
-    codes = {lower: f"{table}_{at:03}E" for at, lower in enumerate(ends, start=1)}
-    for line, cells in body:
-        row = dict(zip(keys, cells, strict=False))
-        name = row.get("name") or row.get("geoid") or f"row {line}"
-        if not any("!!" in cell for cell in cells):  # That is the second header, of labels.
-            yield (
-                name,
-                {
-                    end: (line, code, row.get(key(code), ""))
-                    for end, code in codes.items()
-                    if end >= 0 or key(code) in row
-                },
-            )
+class _Place:
+    """One place's figures, unread.
+
+    Attributes:
+        name: As the census gives it.
+        households: The number of households, if the file has it.
+        brackets: Each bracket's count or percentage, by its lower end in dollars.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.households: _Cell | None = None
+        self.brackets: dict[int, _Cell] = {}
+
+    def add(self, label: str, cell: _Cell) -> None:
+        """Keep a figure, if its label is that of the total or of a bracket."""
+        lower_usd = _lower_end_usd(label)
+        if lower_usd is not None:
+            self.brackets[lower_usd] = cell
+        elif _last_part(label).rstrip(":") == "total":
+            self.households = cell
+
+    def texts(self) -> list[str]:
+        """Every figure as it is written."""
+        return [cell.text for cell in (self.households, *self.brackets.values()) if cell]
 
 
-def _as_shown(header: list[str], body: list[tuple[object, list[str]]]) -> Iterator[Place]:
-    """The table as the website shows it: a row for each bracket, and columns for each place."""
-    labels = list(map(key, header)).index("labelgrouping")
-    for at, heading in enumerate(header):
-        name, *parts = heading.split("!!")
-        if [key(part) for part in parts] in (["households", "estimate"], ["estimate"]):
-            cells = (
-                (_bracket([*row[labels:], ""][0]), line, [*row[at:], ""][0]) for line, row in body
-            )
-            yield name, {end: (line, heading, text) for end, line, text in cells if end is not None}
+class _Bracket(NamedTuple):
+    """A row of the table that `read_income` returns."""
 
-
-def _transposed(header: list[str], body: list[tuple[object, list[str]]]) -> Iterator[Place]:
-    """The same with a column for each bracket. Each place heads a block of rows."""
-    name, households, labels = "", True, list(map(key, header)).index("labelgrouping")
-    for line, row in body:
-        label = [*row[labels:], ""][0]
-        if key(label) == "estimate" and households:
-            cells = zip(map(_bracket, header), header, [*row, *[""] * len(header)], strict=False)
-            yield name, {end: (line, title, text) for end, title, text in cells if end is not None}
-        elif key(label) in (*_OTHERS, "households"):
-            households = key(label) == "households"
-        elif key(label) not in ("estimate", "marginoferror"):
-            name, households = label, True
-
-
-def _grids(path: Path) -> list[Grid]:
-    if path.suffix.lower() == ".zip":
-        with grid.archive(path) as opened:
-            names = [
-                name for name in opened.namelist() if re.search(r"^[^_].*data.*\.csv$", name, re.I)
-            ]
-            names = [name for name in names if "metadata" not in name.lower()]
-            if len(names) > 1:
-                raise InputError(
-                    f"{path}: it holds {', '.join(names)}. Unpack it, and give one of them."
-                )
-            places = {name: f"{path}, {name}" for name in names}
-            return [
-                grid.from_text(grid.decoded(opened.read(name), at), at)
-                for name, at in places.items()
-            ]
-    if path.suffix.lower() in grid.WORKBOOKS:
-        return grid.from_file(path)
-    if not re.match(r"\s*\[", text := grid.read_text(path)):
-        return [grid.from_text(text, path)]
-    try:
-        lines = [["" if cell is None else str(cell) for cell in row] for row in json.loads(text)]
-    except (ValueError, TypeError, RecursionError) as error:
-        raise InputError(f"{path}: {error}. Give the API's reply as it came.") from None
-    return [Grid(str(path), list(enumerate(lines, start=1)), ",")]
-
-
-def _places(path: Path) -> tuple[Grid, list[Place]]:
-    for sheet in _grids(path):
-        for at, (_, header) in enumerate(sheet.lines[:30]):
-            if {key(f"{name}_002E") for name in LOWER} & set(map(key, header)):
-                return sheet, list(_coded(header, sheet.lines[at + 1 :]))
-            if any(key(cell) == "labelgrouping" for cell in header):
-                layout = _transposed if 0 in map(_bracket, header) else _as_shown
-                return sheet, list(layout(header, sheet.lines[at + 1 :]))
-    raise InputError(
-        f"{path}: this is not a table of household incomes. Give the census's table S1901 or "
-        "B19001, as it was downloaded."
-    )
+    place: str
+    lower_usd: int
+    upper_usd: float
+    share: float
+    households: float
 
 
 def read_income(path: str | os.PathLike[str]) -> pd.DataFrame:
@@ -132,40 +89,212 @@ def read_income(path: str | os.PathLike[str]) -> pd.DataFrame:
         (of households; it sums to 1 by place), and the place's households. A place with missing
         figures is left out, and named in a warning and in `attrs["missing"]`.
     """
-    sheet, places = _places(Path(path))
-    comma = decimal_mark(
-        (text for _, cells in places for *_, text in cells.values()), sheet.delimiter
-    )
-    rows, missing = [], []
+    sheet, places = _find_places(Path(path))
     if not places:
         raise InputError(f"{sheet.place}: it has no households of any place. Download it again.")
+    texts = [text for place in places for text in place.texts()]
+    decimal_comma = has_decimal_comma(texts, sheet.delimiter)
 
-    def read(line: object, column: str, text: str) -> float:
-        if re.fullmatch(_MISSING, text):
-            return np.nan
-        whole = re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", text)  # No percentage has three decimals.
-        row = Row(sheet.place, line, {column: re.sub("[.,]", "", text) if whole else text}, comma)
-        value = row.number(column, share=True)
-        if value < 0:
-            raise row.fault(column, f"{text} is negative. Download the table again.")
-        return value
-
-    for name, cells in places:
-        values = {lower: read(*cell) for lower, cell in sorted(cells.items())}
-        households, lower = values.pop(-1, np.nan), list(values)
-        if lower not in ([1000 * end for end in ends] for ends in LOWER.values()):
-            raise InputError(
-                f"{sheet.place}: {name} lacks some income brackets. Download the whole table."
-            )
-        if not (total := sum(values.values())) > 0:
-            missing.append(name)
-            continue
-        for bottom, top in zip(lower, [*lower[1:], np.inf], strict=True):
-            rows.append((name, bottom, top, values[bottom] / total, households))
+    rows = []
+    missing = []
+    for place in places:
+        brackets = _read_brackets(place, sheet, decimal_comma)
+        rows += brackets
+        if not brackets:
+            missing.append(place.name)
     if missing:
-        more = f" and {len(missing) - 20} more" * (len(missing) > 20)
-        message = "Warning: %s has no income figures for %s%s. They are left out."
-        logging.getLogger("cbcp").warning(message, path, ", ".join(map(repr, missing[:20])), more)
-    table = pd.DataFrame(rows, columns=["place", "lower_usd", "upper_usd", "share", "households"])
+        _warn_of_missing(path, missing)
+    table = pd.DataFrame(rows, columns=list(_Bracket._fields))
     table.attrs["missing"] = missing
     return table
+
+
+def _read_brackets(place: _Place, sheet: Grid, decimal_comma: bool | None) -> list[_Bracket]:
+    """A place's brackets, or none if a figure is missing or it has no households."""
+    households = np.nan
+    if place.households is not None:
+        households = _read_figure(place.households, sheet, decimal_comma)
+    lower_ends = sorted(place.brackets)
+    figures = [_read_figure(place.brackets[end], sheet, decimal_comma) for end in lower_ends]
+    if lower_ends not in map(_lower_ends_usd, _LOWER_ENDS_THOUSANDS):
+        raise InputError(
+            f"{sheet.place}: {place.name} lacks some income brackets. Download the whole table."
+        )
+    total = sum(figures)
+    if np.isnan(total) or total == 0:
+        return []
+    upper_ends = [*lower_ends[1:], np.inf]
+    return [
+        _Bracket(place.name, lower_usd, upper_usd, figure / total, households)
+        for lower_usd, upper_usd, figure in zip(lower_ends, upper_ends, figures, strict=True)
+    ]
+
+
+def _read_figure(cell: _Cell, sheet: Grid, decimal_comma: bool | None) -> float:
+    """A count or a percentage, or NaN if the census has none."""
+    text = cell.text
+    if re.fullmatch(_MISSING, text):
+        return np.nan
+    if re.fullmatch(THOUSANDS, text):  # No percentage has three decimals.
+        text = re.sub("[.,]", "", text)
+    row = Row(sheet.place, cell.row_label, {cell.column: text}, decimal_comma)
+    figure = row.number(cell.column, share=True)
+    if figure < 0:
+        raise row.fault(cell.column, f"{cell.text} is negative. Download the table again.")
+    return figure
+
+
+def _warn_of_missing(path: object, missing: list[str]) -> None:
+    names = ", ".join(map(repr, missing[:_MOST_NAMED]))
+    if len(missing) > _MOST_NAMED:
+        names += f" and {len(missing) - _MOST_NAMED} more"
+    log.warning("Warning: %s has no income figures for %s. They are left out.", path, names)
+
+
+# Brackets
+
+
+def _lower_ends_usd(prefix: str) -> list[int]:
+    return [1000 * thousands for thousands in _LOWER_ENDS_THOUSANDS[prefix]]
+
+
+def _code(prefix: str, number: int) -> str:
+    """The census's code for an estimate. Number 1 is the total, and the brackets follow."""
+    return f"{prefix}_{number:03}E"
+
+
+def _last_part(label: str) -> str:
+    """The end of a label such as "Estimate!!Total:!!Less than $10,000", in lower case."""
+    return label.split("!!")[-1].strip().lower()
+
+
+def _lower_end_usd(label: str) -> int | None:
+    """The lower end of the bracket that a label names, if it names one."""
+    bracket = _last_part(label)
+    if bracket.startswith("less than $"):
+        return 0
+    start = re.match(r"\$(?P<dollars>[\d,]+) (to|or more)", bracket)
+    return int(start["dollars"].replace(",", "")) if start else None
+
+
+# The three layouts
+
+
+def _find_places(path: Path) -> tuple[Grid, list[_Place]]:
+    """The first sheet that has a known header, and its places."""
+    for sheet in _sheets(path):
+        for position, header in enumerate(sheet.top_lines):
+            places = _places_under(header, sheet.lines[position + 1 :])
+            if places is not None:
+                return sheet, list(places)
+    raise InputError(
+        f"{path}: this is not a table of household incomes. Give the census's table S1901 or "
+        "B19001, as it was downloaded."
+    )
+
+
+def _places_under(header: Line, body: list[Line]) -> Iterator[_Place] | None:
+    """The places, in the layout that this header shows. None if it is not a header."""
+    keys = [key(cell) for cell in header.cells]
+    for prefix in _LOWER_ENDS_THOUSANDS:
+        if key(_code(prefix, 2)) in keys:
+            return _coded_places(keys, body, prefix)
+    if _LABELS_HEADING not in keys:
+        return None
+    labels_at = keys.index(_LABELS_HEADING)
+    if any(_lower_end_usd(cell) == 0 for cell in header.cells):
+        return _places_in_rows(header, body, labels_at)
+    return _places_in_columns(header, body, labels_at)
+
+
+def _coded_places(keys: list[str], body: list[Line], prefix: str) -> Iterator[_Place]:
+    """A download or a reply of the API: a row for each place, under the census's codes."""
+    for line in body:
+        if any("!!" in cell for cell in line.cells):
+            continue  # This is the second header, of labels.
+        cells = dict(zip(keys, line.cells, strict=False))
+        place = _Place(cells.get("name") or cells.get("geoid") or f"row {line.label}")
+        total_code = _code(prefix, 1)
+        if key(total_code) in cells:
+            place.households = _Cell(line.label, total_code, cells[key(total_code)])
+        for number, lower_usd in enumerate(_lower_ends_usd(prefix), start=2):
+            code = _code(prefix, number)
+            place.brackets[lower_usd] = _Cell(line.label, code, cells.get(key(code), ""))
+        yield place
+
+
+def _places_in_columns(header: Line, body: list[Line], labels_at: int) -> Iterator[_Place]:
+    """The table as the website shows it: a row for each bracket, and columns for each place."""
+    for position, heading in enumerate(header.cells):
+        name, *qualifiers = heading.split("!!")
+        if list(map(key, qualifiers)) in (["households", "estimate"], ["estimate"]):
+            place = _Place(name)
+            for line in body:
+                place.add(line.cell(labels_at), _Cell(line.label, heading, line.cell(position)))
+            yield place
+
+
+def _places_in_rows(header: Line, body: list[Line], labels_at: int) -> Iterator[_Place]:
+    """The same, transposed: a column for each bracket. Each place heads a block of rows.
+
+    A block may have a part for each kind of household, of which only "Households" is wanted.
+    """
+    name = ""
+    in_wanted_part = True
+    for line in body:
+        label = line.cell(labels_at)
+        if key(label) in _KINDS_OF_HOUSEHOLD:
+            in_wanted_part = key(label) == "households"
+        elif key(label) not in ("estimate", "marginoferror"):
+            name = label
+            in_wanted_part = True
+        elif key(label) == "estimate" and in_wanted_part:
+            place = _Place(name)
+            for position, heading in enumerate(header.cells):
+                place.add(heading, _Cell(line.label, heading, line.cell(position)))
+            yield place
+
+
+# The kinds of file
+
+
+def _sheets(path: Path) -> list[Grid]:
+    if path.suffix.lower() == ".zip":
+        return _from_zip(path)
+    if path.suffix.lower() in grid.WORKBOOKS:
+        return grid.from_file(path)
+    text = grid.read_text(path)
+    if text.lstrip().startswith("["):
+        return [_from_json(text, path)]
+    return [grid.from_text(text, path)]
+
+
+def _from_zip(path: Path) -> list[Grid]:
+    """The one table of data in a download, if it has one."""
+    with grid.archive(path) as archive:
+        names = [name for name in archive.namelist() if _is_data_file(name)]
+        if not names:
+            return []
+        if len(names) > 1:
+            raise InputError(
+                f"{path}: it holds {', '.join(names)}. Unpack it, and give one of them."
+            )
+        place = f"{path}, {names[0]}"
+        return [grid.from_text(grid.decoded(archive.read(names[0]), place), place)]
+
+
+def _is_data_file(name: str) -> bool:
+    """A name that starts with an underscore is in the folder __MACOSX, which holds no data."""
+    name = name.lower()
+    return bool(re.search(r"^[^_].*data.*\.csv$", name)) and "metadata" not in name
+
+
+def _from_json(text: str, path: Path) -> Grid:
+    """A reply of the API, which is a list of rows."""
+    lines = []
+    try:
+        for number, values in enumerate(json.loads(text), start=1):
+            lines.append(Line(number, ["" if value is None else str(value) for value in values]))
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{path}: {error}. Give the API's reply as it came.") from None
+    return Grid(str(path), lines, delimiter=",")

@@ -1,7 +1,6 @@
 """Filter detector readings and average them by hour, counting everything that is dropped."""
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from cbcp.model.values import amounts, count
 
 FASTEST_MPH = 120
+_STATION_AND_TIME = ["station", "time"]
 
 
 def hourly(
@@ -32,45 +32,66 @@ def hourly(
         A table of station, time, flow_veh_per_h, speed_mph, flow_sd and coverage; and the number of
         readings dropped, by reason. Flow is the mean rate of the readings that are there.
     """
-    days = [count(day, "hourly", "weekdays", 0, 6) for day in weekdays]
-    clock = [count(hour, "hourly", "hours", 0, 23) for hour in hours]
-    count(
-        int(amounts(min_observed_pct, "hourly", "min_observed_pct")),
-        "hourly",
-        "min_observed_pct",
-        0,
-        100,
-    )
+    weekdays = [count(day, "hourly", "weekdays", 0, 6) for day in weekdays]
+    hours = [count(hour, "hourly", "hours", 0, 23) for hour in hours]
+    whole_pct = int(amounts(min_observed_pct, "hourly", "min_observed_pct"))
+    count(whole_pct, "hourly", "min_observed_pct", 0, 100)
     amounts(min_coverage, "hourly", "min_coverage", share=True)
-    keys, dropped = ["station", "time"], {}
-    table = readings.reindex(columns=[*dict.fromkeys([*readings, "flow_sd"])])
-    kinds = table[keys].join(table[["flow_veh_per_h", "speed_mph"]].isna())
-    dropped["repeats another reading"] = int(kinds.duplicated().sum())
-    grouped = table[~kinds.duplicated()].groupby(keys, dropna=False)
-    table = grouped.first().assign(observed_pct=grouped["observed_pct"].min()).reset_index()
 
-    def drop(reason: str, rows: Any) -> None:
-        nonlocal table
-        rows = rows.loc[table.index]
-        dropped[reason], table = int(rows.sum()), table[~rows]
+    dropped: dict[str, int] = {}
 
-    flow, speed = table["flow_veh_per_h"], table["speed_mph"]
-    drop("on another day of the week", ~table["time"].dt.day_of_week.isin(days))
-    drop("at another hour", ~table["time"].dt.hour.isin(clock))
-    drop(f"under {min_observed_pct:g}% observed", table["observed_pct"] < min_observed_pct)
-    drop("no flow", ~(flow >= 0))
-    drop("traffic at an impossible speed", (flow > 0) & ((speed <= 0) | (speed > FASTEST_MPH)))
+    def without(table: pd.DataFrame, unwanted: pd.Series, reason: str) -> pd.DataFrame:
+        if unwanted.any():
+            dropped[reason] = int(unwanted.sum())
+        return table[~unwanted]
+
+    table = readings if "flow_sd" in readings else readings.assign(flow_sd=np.nan)
+    table = without(table, _is_repeat(table), "repeats another reading")
+    table = _with_flow_and_speed_joined(table)
+    on_other_days = ~table["time"].dt.day_of_week.isin(weekdays)
+    table = without(table, on_other_days, "on another day of the week")
+    table = without(table, ~table["time"].dt.hour.isin(hours), "at another hour")
+    is_imputed = table["observed_pct"] < min_observed_pct
+    table = without(table, is_imputed, f"under {min_observed_pct:g}% observed")
+    has_flow = table["flow_veh_per_h"] >= 0  # NaN fails this too.
+    table = without(table, ~has_flow, "no flow")
+    table = without(table, _has_impossible_speed(table), "traffic at an impossible speed")
+
     table = table.assign(time=table["time"].dt.floor("h"), coverage=table["interval_min"] / 60)
-    covered = table.groupby(keys, dropna=False)["coverage"].transform("sum")
-    drop(f"in an hour under {min_coverage:.0%} covered", covered < min_coverage - 1e-9)
+    hour_coverage = table.groupby(_STATION_AND_TIME, dropna=False)["coverage"].transform("sum")
+    in_thin_hour = hour_coverage < min_coverage - 1e-9
+    table = without(table, in_thin_hour, f"in an hour under {min_coverage:.0%} covered")
+    return _means_by_hour(table), dropped
 
-    # The mean speed is the one that gives the mean travel time of the vehicles.
-    timed = table["flow_veh_per_h"].where(table["speed_mph"] > 0)
-    grouped = table.assign(timed=timed, hours=timed / table["speed_mph"]).groupby(
-        keys, dropna=False
+
+def _is_repeat(readings: pd.DataFrame) -> pd.Series:
+    """Whether an earlier row gives the same quantities for the same station and time."""
+    lacking = readings[["flow_veh_per_h", "speed_mph"]].isna()
+    return readings[_STATION_AND_TIME].join(lacking).duplicated()
+
+
+def _with_flow_and_speed_joined(readings: pd.DataFrame) -> pd.DataFrame:
+    """One row for each station and time, as well observed as the worse of its sources."""
+    grouped = readings.groupby(_STATION_AND_TIME, dropna=False)
+    joined = grouped.first()  # In each column, the first value that is not NaN
+    joined["observed_pct"] = grouped["observed_pct"].min()
+    return joined.reset_index()
+
+
+def _has_impossible_speed(readings: pd.DataFrame) -> pd.Series:
+    speed_mph = readings["speed_mph"]
+    return (readings["flow_veh_per_h"] > 0) & ((speed_mph <= 0) | (speed_mph > FASTEST_MPH))
+
+
+def _means_by_hour(readings: pd.DataFrame) -> pd.DataFrame:
+    """The mean speed is the one that gives the mean travel time of the vehicles."""
+    timed_veh = readings["flow_veh_per_h"].where(readings["speed_mph"] > 0)
+    readings = readings.assign(
+        timed_veh=timed_veh, veh_hours_per_mi=timed_veh / readings["speed_mph"]
     )
-    sums = grouped[["timed", "hours", "coverage"]].sum()
+    grouped = readings.groupby(_STATION_AND_TIME, dropna=False)
+    sums = grouped[["timed_veh", "veh_hours_per_mi", "coverage"]].sum()
     means = grouped[["flow_veh_per_h", "flow_sd"]].mean()
-    means["speed_mph"] = sums["timed"] / sums["hours"].replace(0, np.nan)
+    means["speed_mph"] = sums["timed_veh"] / sums["veh_hours_per_mi"].replace(0, np.nan)
     means["coverage"] = sums["coverage"].round(9).clip(upper=1)
-    return means.reset_index(), {reason: rows for reason, rows in dropped.items() if rows}
+    return means.reset_index()

@@ -5,25 +5,22 @@ import os
 from dataclasses import asdict, dataclass, field
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cbcp.calibration import settings
-from cbcp.calibration.census import read_income
-from cbcp.calibration.demand import infer_trips, reconcile
-from cbcp.calibration.hourly import hourly
-from cbcp.calibration.incomes import income_groups
+from cbcp.calibration.counts import balanced_counts
+from cbcp.calibration.demand import infer_trips
+from cbcp.calibration.detectors import Traffic, read_traffic
 from cbcp.calibration.latency import LatencyFit, fit_latency
-from cbcp.calibration.pems import read_pems, read_stations
-from cbcp.calibration.settings import Stretch
-from cbcp.errors import FieldError, InputError
+from cbcp.calibration.places import brackets_by_segment
+from cbcp.calibration.settings import DAYS, CalibrationSettings, Stretch, load_settings
+from cbcp.errors import InputError
 from cbcp.files.settings import keyed
-from cbcp.files.table import Names
 from cbcp.model.scenario import Group, Scenario, Segment
 
-KINDS = ("mainline", "carpool", "onramp", "offramp")
+log = logging.getLogger("cbcp")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,145 +50,87 @@ class Calibration:
     def by_segment(self) -> pd.DataFrame:
         """Each segment's lanes, curve, quality of fit and demand."""
         rows = {}
-        for segment, demand in zip(
-            self.scenario.segments, self.scenario.segment_demand_veh, strict=True
-        ):
-            fit = asdict(self.fits[segment.name])
-            road = {"length_mi": segment.length_mi, "gp_lanes": segment.gp_lanes}
-            rows[segment.name] = road | fit.pop("latency") | fit | {"demand_veh": demand}
+        demands_veh = self.scenario.segment_demand_veh
+        for segment, demand_veh in zip(self.scenario.segments, demands_veh, strict=True):
+            quality = asdict(self.fits[segment.name])
+            curve = quality.pop("latency")
+            rows[segment.name] = {
+                "length_mi": segment.length_mi,
+                "gp_lanes": segment.gp_lanes,
+                **curve,
+                **quality,
+                "demand_veh": demand_veh,
+            }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("segment")
 
     def to_dict(self) -> dict[str, Any]:
         """What `cbcp calibrate --json` prints."""
-        names = ("dropped", "assumptions", "warnings")
-        segments = {"segments": self.by_segment().to_dict("index")}
-        return segments | {name: getattr(self, name) for name in names}
+        return {
+            "segments": self.by_segment().to_dict("index"),
+            "dropped": self.dropped,
+            "assumptions": self.assumptions,
+            "warnings": self.warnings,
+        }
 
 
-def _stations(given: dict[str, Any]) -> pd.DataFrame:
-    """The corridor's stations, each with its segment and the node that is nearest to it."""
-    table = pd.concat(map(read_stations, given["stations"] or given["detectors"]))
-    table = table.drop_duplicates("station", keep="last").set_index("station")
-    table = table[table["kind"].isin(KINDS) & ~table.index.isin(given["skip_stations"])]
-    wanted = {
-        "freeway": given["freeway"],
-        "direction": given["direction"] and str(given["direction"])[0].upper(),
-    }
-    table["segment"] = table["node"] = -1
-    for at, stretch in enumerate(given["segments"]):
-        along = (table["postmile"] - stretch.from_postmile) / (
-            stretch.to_postmile - stretch.from_postmile
-        )
-        inside = along.between(0, 1)  # A station on a boundary goes to the later segment.
-        table.loc[inside, "segment"], table.loc[inside, "node"] = at, at + (along[inside] > 0.5)
-    table = table[table["segment"] >= 0]
-    for name, value in wanted.items():
-        choices = ", ".join(str(each).removesuffix(".0") for each in table[name].dropna().unique())
-        table = table[table[name] == value] if value else table
-        if table[name].nunique() > 1 or (choices and table.empty):
-            raise FieldError(
-                "", name, f"the stations at these postmiles have {choices}. Give one of them."
-            )
-    return table
+class _FittedSegment(NamedTuple):
+    """A segment, the quality of its curve, and the points that the curve was fitted to."""
+
+    segment: Segment
+    fit: LatencyFit
+    points: pd.DataFrame
 
 
-def _counted(hours: pd.DataFrame, summed: bool) -> tuple[float, float]:
-    """The mean and variance of a flow: of ramps added together, or of stations in a row."""
-    if hours.empty:
-        return np.nan, np.nan
-    flows = hours.groupby("station")["flow_veh_per_h"]
-    variance = (
-        flows.var(ddof=0) + (hours["flow_sd"].fillna(0) ** 2).groupby(hours["station"]).mean()
-    )
-    if summed:
-        return flows.mean().sum(), variance.sum()
-    return flows.mean().mean(), variance.mean() + flows.mean().var(ddof=0)
+def calibrate(
+    path: str | os.PathLike[str], data: str | os.PathLike[str] | None = None
+) -> Calibration:
+    """Build a scenario from a settings file. Its paths start from `data`, or its own folder."""
+    settings = load_settings(Path(path), Path(data or Path(path).parent))
+    with keyed(path):
+        brackets = brackets_by_segment(settings)
+        traffic = read_traffic(settings)
+        fitted = _fit_segments(settings, traffic)
+        peak = traffic.during(settings.peak_hours)
+        counts = balanced_counts(peak, settings.segments, settings.uncounted_ramp_veh)
+    segments = [each.segment for each in fitted]
+    scenario = Scenario(segments, _groups(counts, brackets), settings.periods, settings.name)
 
-
-def _counts(peak: pd.DataFrame, stretches: list[Stretch], uncounted_veh: float) -> pd.DataFrame:
-    measured = np.empty((3, len(stretches), 2))
-    kinds = {kind: peak[peak["kind"] == kind] for kind in KINDS}
-    for at in range(len(stretches)):
-        main, carpool = (_counted(kinds[k][kinds[k]["segment"] == at], False) for k in KINDS[:2])
-        measured[0, at] = main + np.nan_to_num(carpool)
-        measured[1, at] = _counted(kinds["onramp"][kinds["onramp"]["node"] == at], True)
-        measured[2, at] = _counted(kinds["offramp"][kinds["offramp"]["node"] == at + 1], True)
-    measured[1, 0] = measured[2, -1] = (
-        np.nan
-    )  # All traffic enters at the start and leaves at the end.
-    means = measured[..., 0]
-    if np.isnan(means[0]).all():
-        raise FieldError(
-            "", "peak_hours", "no mainline reading is left in those hours. Give others."
-        )
-    # No detector is good to better than about 1%, however steady its counts.
-    deviations = np.maximum(np.sqrt(measured[..., 1]), 0.01 * means + 1)
-    balanced = reconcile(means[0], means[1], means[2], deviations, uncounted_veh)
-    columns: dict[str, Any] = {}
-    for name, before, after in zip(
-        ("mainline", "entering", "leaving"), means, balanced, strict=True
-    ):
-        columns |= {f"{name}_counted": before, name: after}
-    return pd.DataFrame(
-        columns, index=pd.Index([stretch.name for stretch in stretches], name="segment")
+    fits = {each.segment.name: each.fit for each in fitted}
+    warnings = (*_poor_fits(fits), *_uncounted_nodes(counts), *_gaps(settings.segments))
+    for warning in warnings:
+        log.warning("Warning: %s", warning)
+    return Calibration(
+        scenario=scenario,
+        fits=fits,
+        points=pd.concat([each.points for each in fitted], ignore_index=True),
+        counts=counts,
+        brackets=brackets,
+        dropped=traffic.dropped,
+        assumptions=_assumptions(settings),
+        warnings=warnings,
     )
 
 
-def _brackets(given: dict[str, Any]) -> pd.DataFrame:
-    tables = [read_income(path) for path in given["incomes"]]
-    income, missing = (
-        pd.concat(tables),
-        [name for table in tables for name in table.attrs["missing"]],
+# The road
+
+
+def _fit_segments(settings: CalibrationSettings, traffic: Traffic) -> list[_FittedSegment]:
+    hours = traffic.during(settings.fit_hours)
+    return [
+        _fit_segment(stretch, hours[hours["segment"] == position], traffic.dropped)
+        for position, stretch in enumerate(settings.segments)
+    ]
+
+
+def _fit_segment(stretch: Stretch, hours: pd.DataFrame, dropped: dict[str, int]) -> _FittedSegment:
+    """Fit a curve to a segment's mainline stations, as if each one's speed held all along it."""
+    mainline = hours[hours["kind"] == "mainline"]
+    points = mainline[["station", "time"]].assign(
+        lane_flow_veh=mainline["flow_veh_per_h"] / mainline["lanes"],
+        minutes=60 * stretch.length_mi / mainline["speed_mph"],
+        segment=stretch.name,
     )
-    # "San Mateo County" will do for "San Mateo County, California", if no other place starts so.
-    whole: dict[str, list[str]] = {}
-    for name in dict.fromkeys([*income["place"], *missing]):
-        for form in dict.fromkeys([name.replace(";", ",").split(",")[0], name]):
-            whole.setdefault(form, []).append(name)
-    names, parts = Names(whole, "place in the incomes"), {}
-    for stretch in given["segments"]:
-        places = [whole[names.find(name, "place")] for name in stretch.places]
-        for found in places:
-            if len(found) > 1:
-                raise FieldError(
-                    "", "place", f"it could be {' or '.join(map(repr, found))}. Write one in full."
-                )
-            if found[0] in missing:
-                raise FieldError(
-                    "", "place", f"the census has no figures for {found[0]!r}. Give a larger place."
-                )
-        rows = income[income["place"].isin([found[0] for found in places])]
-        parts[stretch.name] = income_groups(rows, **{name: given[name] for name in settings.INCOME})
-    return pd.DataFrame(pd.concat(parts, names=["segment", "rank"]).droplevel("rank"))
-
-
-def _hours(given: dict[str, Any], stations: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, int]]:
-    options = {name: given[name] for name in ("day_first", "interval_min")}
-    readings = [read_pems(path, stations=stations.index, **options) for path in given["detectors"]]
-    for path, table in zip(given["detectors"], readings, strict=True):
-        if table["station"].isna().any():
-            raise InputError(
-                f"{path}: it does not name its station. Use the website's .xlsx export, with both "
-                "sheets."
-            )
-    filters = {name: given[name] for name in ("weekdays", "min_observed_pct", "min_coverage")}
-    clock = given["fit_hours"] + given["peak_hours"]
-    hours, dropped = hourly(pd.concat(readings, ignore_index=True), hours=clock, **filters)
-    return hours.join(stations, on="station"), dropped
-
-
-def _road(
-    stretch: Stretch, hours: pd.DataFrame, dropped: dict[str, int]
-) -> tuple[Segment, LatencyFit, pd.DataFrame]:
-    main = hours[hours["kind"] == "mainline"]
-    points = (
-        main[["station", "time"]]
-        .assign(
-            lane_flow_veh=main["flow_veh_per_h"] / main["lanes"],
-            minutes=60 * stretch.length_mi / main["speed_mph"],
-        )
-        .dropna()
-    )
+    points = points.dropna()
     try:
         fit = fit_latency(points["lane_flow_veh"], points["minutes"])
     except InputError as error:
@@ -200,88 +139,83 @@ def _road(
             f"Segment {stretch.name!r}: {error} Check that its postmiles hold a mainline station "
             f"with flow and speed, or relax the filters. Readings dropped: {reasons}."
         ) from None
-    # Without a station of its own, the express lane is one of those that the mainline counts.
-    lanes = round(main.groupby("station")["lanes"].first().median())
-    general = max(lanes - stretch.express_lanes * (not (hours["kind"] == "carpool").any()), 1)
-    segment = Segment(
-        stretch.name,
-        fit.latency,
-        stretch.gp_lanes or general,
-        stretch.express_lanes,
-        stretch.length_mi,
-    )
-    return segment, fit, points.assign(segment=stretch.name)
+    gp_lanes = stretch.gp_lanes or _counted_gp_lanes(hours, stretch.express_lanes)
+    segment = Segment(stretch.name, fit.latency, gp_lanes, stretch.express_lanes, stretch.length_mi)
+    return _FittedSegment(segment, fit, points)
 
 
-def calibrate(
-    path: str | os.PathLike[str], data: str | os.PathLike[str] | None = None
-) -> Calibration:
-    """Build a scenario from a settings file. Its paths start from `data`, or its own folder."""
-    given = settings.read(Path(path), Path(data or Path(path).parent))
-    stretches: list[Stretch] = given["segments"]
-    with keyed(path):
-        brackets, stations = _brackets(given), _stations(given)
-        hours, dropped = _hours(given, stations)
-        to_fit = hours[hours["time"].dt.hour.isin(given["fit_hours"])]
-        roads = [
-            _road(each, to_fit[to_fit["segment"] == at], dropped)
-            for at, each in enumerate(stretches)
-        ]
-        peak = hours[hours["time"].dt.hour.isin(given["peak_hours"])]
-        counts = _counts(peak, stretches, given["uncounted_ramp_veh"])
-    trips, groups = infer_trips(counts["entering"], counts["leaving"]), []
-    for first, last in zip(*np.nonzero(trips > 1e-9 * trips.sum()), strict=True):
-        origin, destination = stretches[first].name, stretches[last].name
-        for row in brackets.loc[[origin]].to_dict("records"):
-            demand, name = (
-                trips[first, last] * row["share"],
-                f"{origin} to {destination}, {row['bracket']}",
+def _counted_gp_lanes(hours: pd.DataFrame, express_lanes: int) -> int:
+    """Without a station of its own, the express lane is one of those that the mainline counts."""
+    mainline = hours[hours["kind"] == "mainline"]
+    lanes: int = round(mainline.groupby("station")["lanes"].first().median())
+    if not (hours["kind"] == "carpool").any():
+        lanes -= express_lanes
+    return max(lanes, 1)
+
+
+# The travellers
+
+
+def _groups(counts: pd.DataFrame, brackets: pd.DataFrame) -> list[Group]:
+    """A group for each trip that has traffic, and each income bracket where the trip starts."""
+    trips_veh = infer_trips(counts["entering"], counts["leaving"])
+    groups = []
+    for first, last in np.argwhere(trips_veh > 1e-9 * trips_veh.sum()):
+        origin = counts.index[first]
+        destination = counts.index[last]
+        for bracket in brackets.loc[[origin]].to_dict("records"):
+            group = Group(
+                name=f"{origin} to {destination}, {bracket['bracket']}",
+                origin=origin,
+                destination=destination,
+                demand_veh=trips_veh[first, last] * bracket["share"],
+                vot_per_min=bracket["vot_per_min"],
+                eligible=bracket["eligible"],
+                bracket=bracket["bracket"],
             )
-            groups.append(
-                Group(
-                    name,
-                    origin,
-                    destination,
-                    demand,
-                    row["vot_per_min"],
-                    row["eligible"],
-                    row["bracket"],
-                )
-            )
-    scenario = Scenario(
-        [segment for segment, _, _ in roads], groups, given["periods"], given["name"]
-    )
+            groups.append(group)
+    return groups
 
-    fits = {segment.name: fit for segment, fit, _ in roads}
-    warnings = [f"{name}: {fit.warning}" for name, fit in fits.items() if fit.warning]
-    unseen = (
-        counts["entering_counted"].isna().to_numpy()[1:]
-        & counts["leaving_counted"].isna().to_numpy()[:-1]
-    )
-    if unseen.any():
-        warnings.append(
-            f"No ramp is counted at the start of {', '.join(counts.index[1:][unseen])}. Only the "
-            "net "
-            "change in traffic is seen there, so trips come out longer than they are."
-        )
+
+# What a reader should know
+
+
+def _poor_fits(fits: dict[str, LatencyFit]) -> list[str]:
+    return [f"{name}: {fit.warning}" for name, fit in fits.items() if fit.warning]
+
+
+def _uncounted_nodes(counts: pd.DataFrame) -> list[str]:
+    """A warning, if between any two segments neither the ramp off nor the ramp on is counted."""
+    names = []
+    for before, after in pairwise(counts.index):
+        if np.isnan([counts["leaving_counted"][before], counts["entering_counted"][after]]).all():
+            names.append(after)
+    if not names:
+        return []
+    return [
+        f"No ramp is counted at the start of {', '.join(names)}. Only the net change in traffic "
+        "is seen there, so trips come out longer than they are."
+    ]
+
+
+def _gaps(stretches: list[Stretch]) -> list[str]:
+    """A warning for each length of road that lies between two segments."""
+    warnings = []
     for before, after in pairwise(stretches):
-        if miles := round(abs(after.from_postmile - before.to_postmile), 3):
+        gap_mi = round(abs(after.from_postmile - before.to_postmile), 3)
+        if gap_mi:
             warnings.append(
-                f"The {miles:g} miles from {before.name} to {after.name} are in no segment."
+                f"The {gap_mi:g} miles from {before.name} to {after.name} are in no segment."
             )
-    for warning in warnings:
-        logging.getLogger("cbcp").warning("Warning: %s", warning)
-    shown = (
-        "peak_hours",
-        "min_observed_pct",
-        "min_coverage",
-        "uncounted_ramp_veh",
-        *settings.INCOME,
-    )
-    assumptions = {name: given[name] for name in shown} | {
-        "weekdays": [settings.DAYS[day] for day in given["weekdays"]]
+    return warnings
+
+
+def _assumptions(settings: CalibrationSettings) -> dict[str, object]:
+    return {
+        "peak_hours": settings.peak_hours,
+        "min_observed_pct": settings.min_observed_pct,
+        "min_coverage": settings.min_coverage,
+        "uncounted_ramp_veh": settings.uncounted_ramp_veh,
+        **settings.income_options,
+        "weekdays": [DAYS[day] for day in settings.weekdays],
     }
-    points = pd.concat([points for _, _, points in roads], ignore_index=True)
-    return Calibration(
-        scenario, fits, points, counts, brackets, dropped, assumptions, tuple(warnings)
-    )

@@ -3,5 +3,7 @@
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent
+_INSTALLED = _PACKAGE / "_bundled"
+
+ROOT = _INSTALLED if _INSTALLED.is_dir() else _PACKAGE.parent
 DATA = ROOT / "data"

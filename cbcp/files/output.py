@@ -7,13 +7,24 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from cbcp.errors import InputError
 from cbcp.files.grid import FORMULA
 
+if TYPE_CHECKING:
+    from openpyxl.cell.cell import Cell
+    from openpyxl.worksheet.worksheet import Worksheet
+
 OVERWRITE = "use --overwrite (in Python, overwrite=True)"
-Records: TypeAlias = Sequence[Mapping[str, Any]]
+
+Record: TypeAlias = Mapping[str, object]  # One row's values, by column
+Records: TypeAlias = Sequence[Record]
+
+# The widths of a sheet's columns, in characters.
+_NUMBER_WIDTH = 10
+_PADDING = 3
+_WIDEST = 110
 
 
 def check_free(path: Path, overwrite: bool | None = None) -> None:
@@ -23,9 +34,12 @@ def check_free(path: Path, overwrite: bool | None = None) -> None:
     """
     if any(parent.is_file() for parent in path.resolve().parents):
         raise InputError(f"{path}: a file is in the way of its folder. Give another path.")
-    if not overwrite and path.exists() and (not path.is_dir() or any(path.iterdir())):
-        other = "" if overwrite is None else f", or {OVERWRITE}"
-        raise InputError(f"{path}: it already exists. Give a new name{other}.")
+    if overwrite or not path.exists():
+        return
+    is_empty_folder = path.is_dir() and not any(path.iterdir())
+    if not is_empty_folder:
+        other_remedy = "" if overwrite is None else f", or {OVERWRITE}"
+        raise InputError(f"{path}: it already exists. Give a new name{other_remedy}.")
 
 
 @contextmanager
@@ -33,10 +47,12 @@ def drafted(path: Path, overwrite: bool | None = None) -> Iterator[Path]:
     """A scratch path, at which to make a file or a folder. It becomes `path` only on success."""
     check_free(path, overwrite)
     target = path.resolve()
-    beside = target if target.is_dir() else target.parent
-    beside.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=beside, prefix=".cbcp-") as scratch:
-        yield (draft := Path(scratch, target.name or "draft"))
+    # A rename is atomic only within one file system, so the draft is made close by.
+    folder = target if target.is_dir() else target.parent
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".cbcp-") as scratch:
+        draft = Path(scratch, target.name or "draft")
+        yield draft
         if target.exists() and target.is_dir() != draft.is_dir():
             kind = "folder" if target.is_dir() else "file"
             raise InputError(f"{path}: a {kind} has that name. Give another.")
@@ -47,55 +63,79 @@ def drafted(path: Path, overwrite: bool | None = None) -> Iterator[Path]:
             os.replace(draft, target)
 
 
-def _rows(records: Records) -> list[list[Any]]:
-    """The header and the rows. A column with nothing in it is left out."""
-    names = {name: None for record in records for name in record}
-    columns = [name for name in names if any(record.get(name) is not None for record in records)]
-    rows = ([record.get(column) for column in columns] for record in records)
-    return [columns, *([None if value != value else value for value in row] for row in rows)]
-
-
 def write_csv(path: Path, records: Records) -> None:
-    """An apostrophe keeps a spreadsheet from running text. The table reader takes it off again."""
-
-    def as_text(value: Any) -> Any:
-        if isinstance(value, bool):
-            return str(value).lower()
-        return (
-            f"'{value}" if isinstance(value, str) and re.match(FORMULA, value.lstrip()) else value
-        )
-
-    rows = [[as_text(value) for value in row] for row in _rows(records)]
-    plain = all(value.isascii() for row in rows for value in row if isinstance(value, str))
+    """Write one table as CSV."""
+    rows = []
+    for row in _header_and_rows(records):
+        rows.append([_csv_value(value) for value in row])
+    is_ascii = all(value.isascii() for row in rows for value in row if isinstance(value, str))
     # Excel needs the byte-order mark to see that a file is UTF-8.
-    with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
+    encoding = "utf-8" if is_ascii else "utf-8-sig"
+    with path.open("w", encoding=encoding, newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+def _csv_value(value: object) -> object:
+    """An apostrophe keeps a spreadsheet from running text. The table reader takes it off again."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, str) and re.match(FORMULA, value.lstrip()):
+        return f"'{value}"
+    return value
 
 
 def write_workbook(path: Path, sheets: Mapping[str, Records]) -> None:
     """A sheet for each table, with its header frozen and its columns wide enough."""
     import openpyxl
+
+    workbook = openpyxl.Workbook()
+    workbook.remove(workbook.worksheets[0])
+    for title, records in sheets.items():
+        sheet = workbook.create_sheet(title)
+        rows = _header_and_rows(records)
+        for row_number, row in enumerate(rows, start=1):
+            for column_number, value in enumerate(row, start=1):
+                _fill_cell(sheet.cell(row_number, column_number), value)
+        _lay_out(sheet, rows)
+    workbook.save(path)
+
+
+def _fill_cell(cell: "Cell", value: object) -> None:
+    """Put a value in a cell. Text stays text, even if it looks like a formula."""
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    if isinstance(value, str):
+        cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
+        cell.data_type = "s"
+        cell.quotePrefix = bool(re.match(FORMULA, value))
+    else:
+        cell.value = value
+
+
+def _lay_out(sheet: "Worksheet", rows: list[list[object]]) -> None:
+    """Make the header bold and frozen, and each column as wide as its longest value."""
     from openpyxl.styles import Font
 
-    book = openpyxl.Workbook()
-    book.remove(book.worksheets[0])
-    for title, records in sheets.items():
-        sheet, rows = book.create_sheet(title), _rows(records)
-        for line, row in enumerate(rows, start=1):
-            for column, value in enumerate(row, start=1):
-                cell = sheet.cell(line, column)
-                if isinstance(value, str):
-                    cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
-                    cell.data_type = "s"
-                    cell.quotePrefix = bool(re.match(FORMULA, value))
-                else:
-                    cell.value = value
-        for cell, values in zip(sheet[1], zip(*rows, strict=True), strict=False):
-            longest = max(len(value) if isinstance(value, str) else 10 for value in values)
-            cell.font, sheet.column_dimensions[cell.column_letter].width = (
-                Font(bold=True),
-                min(longest + 3, 110),
-            )
-        sheet.freeze_panes = "A2"
-    book.save(path)
+    columns = zip(*rows, strict=True)
+    for heading, values in zip(sheet[1], columns, strict=False):
+        longest = max(len(value) if isinstance(value, str) else _NUMBER_WIDTH for value in values)
+        heading.font = Font(bold=True)
+        sheet.column_dimensions[heading.column_letter].width = min(longest + _PADDING, _WIDEST)
+    sheet.freeze_panes = "A2"
+
+
+def _header_and_rows(records: Records) -> list[list[object]]:
+    """The header and then the rows. A column with nothing in it is left out."""
+    columns = []
+    for column in dict.fromkeys(column for record in records for column in record):
+        if any(record.get(column) is not None for record in records):
+            columns.append(column)
+    rows: list[list[object]] = [list(columns)]
+    for record in records:
+        rows.append([_blank_if_nan(record.get(column)) for column in columns])
+    return rows
+
+
+def _blank_if_nan(value: object) -> object:
+    is_nan = value != value  # Unlike `math.isnan`, this takes a value of any type.
+    return None if is_nan else value

@@ -4,118 +4,81 @@ import json
 import logging
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 from cbcp.design.constraints import DEFAULTS, Constraints
 from cbcp.errors import FieldError, InputError, choose_from
+from cbcp.files.names import Names, folded
+from cbcp.files.numerals import as_number
 from cbcp.files.output import drafted
-from cbcp.files.settings import checked_keys, keyed, read_settings
-from cbcp.files.table import Faults, Names, as_number, folded
+from cbcp.files.settings import Contents, checked_keys, keyed, read_settings
+from cbcp.files.table import Faults
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.proposal import Policy, Proposal, as_proposal
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import amounts
 
-PLAIN = {"credit": CreditPolicy, "discount": DiscountPolicy}
-_SHARED = ("kind", "toll", "toll_per_mile", "enrolment", "carpools", "name")
-_DISCOUNT = ("discount", "discount_by_bracket")
-_CREDIT = ("credit", "credit_by_bracket", "credit_per", "trips_per_year", "budget", "cash")
+log = logging.getLogger("cbcp")
+
+_SHARED_KEYS = ("kind", "toll", "toll_per_mile", "enrolment", "carpools", "name")
+_DISCOUNT_KEYS = ("discount", "discount_by_bracket")
+_CREDIT_KEYS = ("credit", "credit_by_bracket", "credit_per", "trips_per_year", "budget", "cash")
+# The keys that each kind of policy may have.
 KEYS = {
-    "credit": _SHARED + _CREDIT,
-    "discount": _SHARED + _DISCOUNT,
-    "hybrid": _SHARED + _DISCOUNT + _CREDIT,
+    "credit": _SHARED_KEYS + _CREDIT_KEYS,
+    "discount": _SHARED_KEYS + _DISCOUNT_KEYS,
+    "hybrid": _SHARED_KEYS + _DISCOUNT_KEYS + _CREDIT_KEYS,
 }
-_SHARES = (*_DISCOUNT, "enrolment", "carpools", "min_eligible_share")
-_TEXT = ("name", "credit_per", "budget", "cash")
-
-
-def _numbers(value: Any, field: str) -> Any:
-    """Read text such as "$0.50" or "50%" wherever a number belongs."""
-    if isinstance(value, dict):
-        return {name: _numbers(part, field) for name, part in value.items()}
-    if isinstance(value, list):
-        return [_numbers(part, field) for part in value]
-    return as_number(value, field, share=field in _SHARES) if isinstance(value, str) else value
-
-
-def _read_amounts(place: object, contents: dict[str, Any], scenario: Scenario | None) -> None:
-    """Check the numbers, with names as the scenario spells them, and list every fault at once."""
-    faults = Faults()
-    for field in (name for name in contents if name not in _TEXT):
-        with faults.noting(), keyed(place):
-            contents[field] = _numbers(contents[field], field)
-            if field != "carpools":
-                amounts(contents[field], "", field, share=field in _SHARES)
-        if scenario is None or field == "carpools" or not isinstance(contents[field], dict):
-            continue
-        names, spelt = Names(scenario.segment_names, "segment"), {}
-        if field == "credit":
-            names = Names(scenario.group_names, "group")
-        elif field.endswith("bracket"):
-            names = Names(scenario._arrays.brackets, "bracket")
-        for name, value in contents[field].items():
-            with faults.noting(), keyed(place):
-                if (found := names.find(name, field)) in spelt:
-                    raise FieldError("", field, f"{found!r} appears twice. Remove one.")
-                spelt[found] = value
-        contents[field] = spelt
-    faults.stop_if_any()
-
-
-def policy_keys(place: object, contents: Mapping[str, Any]) -> dict[str, Any]:
-    """A policy's contents under their proper keys, which must suit its kind."""
-    given = next((value for name, value in contents.items() if folded(name) == "kind"), None)
-    if (kind := folded(given)) not in KEYS:
-        problem = "missing" if given is None else f"{given!r} is not a kind of policy"
-        raise InputError(f"{place}, key kind: {problem}. {choose_from(given, KEYS)}")
-    spelt = {
-        "enrolment" if folded(name) == "enrollment" else name: contents[name] for name in contents
-    }
-    found = checked_keys(place, spelt, (), KEYS["hybrid"])
-    for name in found.keys() - KEYS[kind]:
-        remedy = 'Remove it or, to give both kinds of help, write kind = "hybrid".'
-        raise InputError(f"{place}, key {name}: a {kind} policy has no such key. {remedy}")
-    for name, other in (("toll", "toll_per_mile"), _DISCOUNT, _CREDIT[:2]):
-        if name in KEYS[kind] and name not in found and other not in found:
-            raise InputError(f"{place}, key {name}: missing. A {kind} policy needs it, or {other}.")
-    return found | {"kind": kind}
-
-
-def as_policy(place: object, contents: Mapping[str, Any], scenario: Scenario | None) -> Policy:
-    """The plainest class of policy that has all these keys, which come from `policy_keys`."""
-    values = dict(contents)
-    kind: Any = PLAIN.get(values.pop("kind"), Proposal)
-    _read_amounts(place, values, scenario)
-    with keyed(place):
-        policy: Policy = (kind if values.keys() <= set(kind.__annotations__) else Proposal)(
-            **values
-        )
-    return policy
+# A policy whose kind allows one of these keys needs it, or else its alternative.
+_ALTERNATIVES = {
+    "toll": "toll_per_mile",
+    "discount": "discount_by_bracket",
+    "credit": "credit_by_bracket",
+}
+_SHARES = (*_DISCOUNT_KEYS, "enrolment", "carpools", "min_eligible_share")
+_NOT_NUMBERS = ("name", "credit_per", "budget", "cash")
+_PLAIN_CLASSES: dict[str, type[CreditPolicy | DiscountPolicy]] = {
+    "credit": CreditPolicy,
+    "discount": DiscountPolicy,
+}
+_DOUBTFUL_TOLL_USD = 25
 
 
 def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Policy:
     """Read a policy file. Given a scenario, also check the file's names and lists against it."""
-    policy = as_policy(path, policy_keys(path, read_settings(Path(path))), scenario)
+    contents = policy_keys(path, read_settings(Path(path)))
+    policy = as_policy(path, contents, scenario)
     if scenario is not None:
-        with keyed(path):
-            terms, log = as_proposal(policy)._expand(scenario)[2], logging.getLogger("cbcp")
-        if (toll := terms.price.max()) >= 25:
-            log.warning("Warning: %s, key toll: %g looks like cents. Give dollars.", path, toll)
-        if terms.credit.max() > 10 * terms.price[0].sum() > 0:
-            doubt = 'it is over ten times all the tolls. If it is yearly, add credit_per = "year".'
-            log.warning("Warning: %s, key credit: %s", path, doubt)
+        _check_against(scenario, policy, path)
     return policy
 
 
+def _check_against(scenario: Scenario, policy: Policy, place: object) -> None:
+    """Refuse a policy that does not fit the scenario, and warn of amounts in the wrong unit."""
+    with keyed(place):
+        terms = as_proposal(policy)._expand(scenario)[2]
+    highest_toll_usd = terms.price.max()
+    all_tolls_usd = terms.price[0].sum()
+    highest_credit_usd = terms.credit.max()
+    if highest_toll_usd >= _DOUBTFUL_TOLL_USD:
+        message = "Warning: %s, key toll: %g looks like cents. Give dollars."
+        log.warning(message, place, highest_toll_usd)
+    if highest_credit_usd > 10 * all_tolls_usd > 0:
+        doubt = 'it is over ten times all the tolls. If it is yearly, add credit_per = "year".'
+        log.warning("Warning: %s, key credit: %s", place, doubt)
+
+
 def load_policies(paths: Sequence[str | os.PathLike[str]], scenario: Scenario) -> dict[str, Policy]:
-    """Read policy files, each under its own `name`, or else its file's."""
+    """Read policy files, each under its own `name`, or else its file's. No name is used twice."""
     policies: dict[str, Policy] = {}
     for path in paths:
         policy = load_policy(path, scenario)
-        name = first = getattr(policy, "name", None) or Path(path).stem
+        name = getattr(policy, "name", None) or Path(path).stem
+        if name in policies:
+            name = f"{name} ({len(policies) + 1})"
         while name in policies:
-            name = f"{first} ({len(policies) + 1})" if name == first else f"{name}+"
+            name += "+"
         policies[name] = policy
     return policies
 
@@ -127,10 +90,102 @@ def save_policy(policy: Policy, path: Path) -> None:
         draft.write_text(text + "\n", encoding="utf-8")
 
 
-def load_constraints(path: str | os.PathLike[str], scenario: Scenario) -> dict[str, Any]:
+def load_constraints(path: str | os.PathLike[str], scenario: Scenario) -> Contents:
     """Read constraints for `optimize`, and check them against the scenario."""
     contents = checked_keys(path, read_settings(Path(path)), (), tuple(DEFAULTS))
-    _read_amounts(path, contents, scenario)
+    contents = _with_amounts_read(path, contents, scenario)
     with keyed(path):
         Constraints(scenario, {"toll_cap": 1e50} | contents)  # The cap may come from an option.
     return contents
+
+
+def policy_keys(place: object, contents: Mapping[str, object]) -> Contents:
+    """A policy's contents under their proper keys, which must suit its kind."""
+    kind = _kind_of(place, contents)
+    respelt = {}
+    for name, value in contents.items():
+        is_american = folded(name) == "enrollment"
+        respelt["enrolment" if is_american else name] = value
+    checked = checked_keys(place, respelt, (), KEYS["hybrid"])
+
+    foreign = [name for name in checked if name not in KEYS[kind]]
+    if foreign:
+        remedy = 'Remove it or, to give both kinds of help, write kind = "hybrid".'
+        raise InputError(f"{place}, key {foreign[0]}: a {kind} policy has no such key. {remedy}")
+    for name, other in _ALTERNATIVES.items():
+        is_given = name in checked or other in checked
+        if name in KEYS[kind] and not is_given:
+            raise InputError(f"{place}, key {name}: missing. A {kind} policy needs it, or {other}.")
+    return checked | {"kind": kind}
+
+
+def _kind_of(place: object, contents: Mapping[str, object]) -> str:
+    given = next((value for name, value in contents.items() if folded(name) == "kind"), None)
+    kind = folded(given)
+    if kind not in KEYS:
+        problem = "missing" if given is None else f"{given!r} is not a kind of policy"
+        raise InputError(f"{place}, key kind: {problem}. {choose_from(given, KEYS)}")
+    return kind
+
+
+def as_policy(place: object, contents: Contents, scenario: Scenario | None) -> Policy:
+    """The plainest class of policy that has all these keys, which come from `policy_keys`."""
+    arguments = dict(contents)
+    plain_class = _PLAIN_CLASSES.get(arguments.pop("kind"))
+    arguments = _with_amounts_read(place, arguments, scenario)
+    with keyed(place):
+        if plain_class and arguments.keys() <= {field.name for field in fields(plain_class)}:
+            return plain_class(**arguments)
+        return Proposal(**arguments)
+
+
+def _with_amounts_read(place: object, contents: Contents, scenario: Scenario | None) -> Contents:
+    """The contents with their numbers checked, and with names as the scenario spells them.
+
+    One error lists every fault.
+    """
+    read = dict(contents)
+    faults = Faults()
+    for field in contents:
+        if field in _NOT_NUMBERS:
+            continue
+        is_amount = field != "carpools"  # Those have keys of their own, which `Proposal` checks.
+        with faults.noting(), keyed(place):
+            read[field] = _as_numbers(read[field], field)
+            if is_amount:
+                amounts(read[field], "", field, share=field in _SHARES)
+        if is_amount and scenario is not None and isinstance(read[field], dict):
+            read[field] = _with_names_found(place, field, read[field], scenario, faults)
+    faults.stop_if_any()
+    return read
+
+
+def _as_numbers(value: object, field: str) -> object:
+    """Read text such as "$0.50" or "50%" wherever a number belongs."""
+    if isinstance(value, dict):
+        return {name: _as_numbers(part, field) for name, part in value.items()}
+    if isinstance(value, list):
+        return [_as_numbers(part, field) for part in value]
+    if isinstance(value, str):
+        return as_number(value, field, share=field in _SHARES)
+    return value
+
+
+def _with_names_found(
+    place: object, field: str, by_name: Contents, scenario: Scenario, faults: Faults
+) -> Contents:
+    """A field's amounts, under the scenario's own names of groups, brackets or segments."""
+    if field == "credit":
+        names = Names(scenario.group_names, "group")
+    elif field.endswith("_by_bracket"):
+        names = Names(scenario._arrays.brackets, "bracket")
+    else:
+        names = Names(scenario.segment_names, "segment")
+    found: Contents = {}
+    for written, amount in by_name.items():
+        with faults.noting(), keyed(place):
+            name = names.find(written, field)
+            if name in found:
+                raise FieldError("", field, f"{name!r} appears twice. Remove one.")
+            found[name] = amount
+    return found

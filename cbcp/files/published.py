@@ -14,7 +14,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TABLES = ("demand", "latency_vot", "results")
-BRACKETS = ("under $15k", "$15k to $35k", "$35k to $100k", "$100k to $200k", "over $200k")
+# The income brackets, by the paper's names for them.
+BRACKETS = {
+    "g1": "under $15k",
+    "g2": "$15k to $35k",
+    "g3": "$35k to $100k",
+    "g4": "$100k to $200k",
+    "g5": "over $200k",
+}
+_ELIGIBLE = ("g1", "g2")
 
 
 def published_table(name: str, *, corrected: bool = False) -> "pd.DataFrame":
@@ -31,28 +39,36 @@ def published_table(name: str, *, corrected: bool = False) -> "pd.DataFrame":
         trip = (table.origin_city == "San Mateo") & (table.destination_city == "Millbrae")
         table.loc[trip, "g3"] = 283.06
     if corrected and name == "results":
-        rows = table.set_index(["lambda_e", "lambda_r", "lambda_i", "policy"]).index
-        table.loc[rows.isin([(1, 1, 1, "CBCP")]), "ineligible_cost_1e4"] = 79.9
-        table.loc[rows.isin([(5, 5, 1, "CBCP")]), "revenue_1e4"] = 1.86
+        cases = table.set_index(["lambda_e", "lambda_r", "lambda_i", "policy"]).index
+        table.loc[cases.isin([(1, 1, 1, "CBCP")]), "ineligible_cost_1e4"] = 79.9
+        table.loc[cases.isin([(5, 5, 1, "CBCP")]), "revenue_1e4"] = 1.86
     return table
 
 
 def derive_san_mateo() -> Scenario:
     """Seven segments, and five income groups on each trip, rescaled to the trip's printed total."""
     cities = {row["city"]: row for row in published_table("latency_vot").to_dict("records")}
-    curve = ("free_flow_min", "slope_min_per_veh", "threshold_veh")
-    segments = [
-        Segment(city, PiecewiseAffine(*(row[column] for column in curve)), gp_lanes=3)
-        for city, row in cities.items()
-    ]
+    segments = []
+    for city, row in cities.items():
+        curve = PiecewiseAffine(
+            row["free_flow_min"], row["slope_min_per_veh"], row["threshold_veh"]
+        )
+        segments.append(Segment(city, curve, gp_lanes=3))
+
     groups = []
     for trip in published_table("demand", corrected=True).to_dict("records"):
-        origin, destination = trip["origin_city"], trip["destination_city"]
-        rescale = trip["total"] / sum(trip[f"g{rank}"] for rank in range(1, 6))
-        for rank, bracket in enumerate(BRACKETS, start=1):
-            name, demand = f"{origin} to {destination} g{rank}", trip[f"g{rank}"] * rescale
-            vot = cities[origin][f"vot_g{rank}"]
-            groups.append(
-                Group(name, origin, destination, round(demand, 8), vot, rank <= 2, bracket)
+        origin = trip["origin_city"]
+        destination = trip["destination_city"]
+        rescale = trip["total"] / sum(trip[column] for column in BRACKETS)
+        for column, bracket in BRACKETS.items():
+            group = Group(
+                name=f"{origin} to {destination} {column}",
+                origin=origin,
+                destination=destination,
+                demand_veh=round(trip[column] * rescale, 8),
+                vot_per_min=cities[origin][f"vot_{column}"],
+                eligible=column in _ELIGIBLE,
+                bracket=bracket,
             )
+            groups.append(group)
     return Scenario(segments, groups, periods=5, name="san-mateo")

@@ -1,4 +1,4 @@
-"""Scenarios as a folder of tables, as one workbook, or as DataFrames."""
+"""Load and save scenarios: as a folder of tables, as one workbook, or from DataFrames."""
 
 import json
 import logging
@@ -6,120 +6,86 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cbcp.errors import FieldError, InputError
 from cbcp.files import grid
+from cbcp.files.assembly import ScenarioSettings, assemble
 from cbcp.files.bundled import DATA
-from cbcp.files.columns import COLUMNS, build
-from cbcp.files.output import Records, drafted, write_csv, write_workbook
-from cbcp.files.settings import checked_keys, keyed, read_settings
-from cbcp.files.table import Faults, key, read_table
-from cbcp.model.scenario import MOST_PERIODS, Scenario
+from cbcp.files.columns import PERIOD_TABLES, PeriodTable
+from cbcp.files.containers import SETTINGS_FILE, Folder, Workbook
+from cbcp.files.output import Record, Records, drafted, write_csv, write_workbook
+from cbcp.files.settings import checked_keys, keyed
+from cbcp.files.table import Faults, read_table
+from cbcp.model.scenario import MOST_PERIODS, Group, Scenario, Segment
 from cbcp.model.values import count, node
 
 if TYPE_CHECKING:
     import pandas as pd
 
+log = logging.getLogger("cbcp")
+
 FORMAT = 1
-_TABLES = (".csv", ".tsv", ".txt", *grid.WORKBOOKS)  # In a folder, the first of these that exists
+BUILT_IN = "san-mateo"
+
+
+# Loading
 
 
 def load_scenario(source: str | os.PathLike[str]) -> Scenario:
     """Read a scenario folder or workbook. The name "san-mateo" gives the built-in case study."""
-    path = Path(source)
-    if source == "san-mateo":
-        if (path / "scenario.toml").exists() and path.resolve() != DATA / source:
-            message = "Using the built-in san-mateo. For the folder here, write ./san-mateo."
-            logging.getLogger("cbcp").warning(message)
-        path = DATA / source
-    elif path.name == "scenario.toml":
-        path = path.parent
-    faults, settings = Faults(), {"periods": MOST_PERIODS}
-    if path.is_dir():
-        place, name, grids = path / "scenario.toml", path.resolve().name, _in_folder(path, faults)
-    elif path.suffix.lower() in grid.WORKBOOKS:
-        place, name, grids = Path(f"{path}, sheet scenario"), path.stem, _in_workbook(path, faults)
-    else:
-        what = (
-            "this is not a folder or an .xlsx workbook"
-            if path.exists()
-            else "there is no such folder"
-        )
-        raise InputError(
-            f"{path}: {what}. Give a folder that holds scenario.toml, segments.csv and groups.csv, "
-            "a workbook with those sheets, or the name san-mateo. `cbcp init` writes one to edit."
-        )
+    container = _open(_path_of(source))
+    place = container.settings_place
+    faults = Faults()
+    grids = container.tables(faults)
+    # If the settings are at fault, these let the tables be checked all the same.
+    settings = ScenarioSettings(container.default_name, MOST_PERIODS)
+    with faults.noting(), keyed(place):
+        settings = _checked_settings(container.settings(), place, container.default_name)
     with keyed(place):
-        with faults.noting(), keyed(place):
-            given = (
-                read_settings(place)
-                if path.is_dir()
-                else _settings_sheet(grids.pop("scenario", None), place)
-            )
-            settings = _settings(given, place, name)
-        return build(grids, faults, **settings)
+        return assemble(grids, settings, faults)
 
 
-def _in_folder(folder: Path, faults: Faults) -> dict[str, grid.Grid]:
-    files, grids = {file.name.lower(): file for file in sorted(folder.iterdir())}, {}
-    for table in COLUMNS:
-        found = [files[table + suffix] for suffix in _TABLES if table + suffix in files]
-        if found or table != "vot":
-            with faults.noting():
-                sheets = grid.from_file(found[0] if found else folder / f"{table}.csv")
-                grids[table] = next((sheet for sheet in sheets if sheet.lines), sheets[0])
-    return grids
+def _path_of(source: str | os.PathLike[str]) -> Path:
+    """The folder or workbook that is meant. A settings file stands for its folder."""
+    path = Path(source)
+    if source == BUILT_IN:
+        if (path / SETTINGS_FILE).exists() and path.resolve() != DATA / BUILT_IN:
+            log.warning("Using the built-in san-mateo. For the folder here, write ./san-mateo.")
+        return DATA / BUILT_IN
+    return path.parent if path.name == SETTINGS_FILE else path
 
 
-def _in_workbook(path: Path, faults: Faults) -> dict[str, grid.Grid]:
-    sheets = grid.from_workbook(path)
-    titles = {key(title.removesuffix(".csv")): title for title in sheets}
-    for table in ("segments", "groups"):
-        if table not in titles:
-            remedy = f"Give one that name. It has: {', '.join(sheets)}."
-            faults.found.append(f"{path}: there is no sheet named {table}. {remedy}")
-    for name, title in titles.items():
-        headings = {key(cell) for _, cells in sheets[title].lines[:30] for cell in cells}
-        if name != "help" and "vot" not in titles and headings >= set(map(key, COLUMNS["vot"][0])):
-            faults.found.append(
-                f"{sheets[title].place}: it has values of time by period. Name it vot, or remove "
-                "it."
-            )
-    return {table: sheets[titles[table]] for table in ("scenario", *COLUMNS) if table in titles}
+def _open(path: Path) -> Folder | Workbook:
+    if path.is_dir():
+        return Folder(path)
+    if path.suffix.lower() in grid.WORKBOOKS:
+        return Workbook(path)
+    if path.exists():
+        problem = "this is not a folder or an .xlsx workbook"
+    else:
+        problem = "there is no such folder"
+    raise InputError(
+        f"{path}: {problem}. Give a folder that holds scenario.toml, segments.csv and groups.csv, "
+        "a workbook with those sheets, or the name san-mateo. `cbcp init` writes one to edit."
+    )
 
 
-def _settings_sheet(sheet: grid.Grid | None, place: Path) -> dict[str, Any]:
-    if sheet is None:
-        raise InputError(
-            f"{place}: missing. It needs the columns key, value, and rows for format and periods."
-        )
-    settings: dict[str, Any] = {}
-    for row in read_table(sheet, ("key", "value")):
-        name = key(row.text("key"))
-        if name == "nothrough":
-            settings.setdefault("no_through", []).append(row.text("value"))
-        elif name in settings:
-            raise row.fault("key", f"{name} appears twice. Remove one.")
-        else:
-            settings[name] = (
-                row.number("value") if name in ("format", "periods") else row.text("value")
-            )
-    return settings
-
-
-def _settings(given: Mapping[str, Any], place: object, default_name: str) -> dict[str, Any]:
-    if given.get("format", FORMAT) != FORMAT:
-        problem = f"this version of cbcp reads format {FORMAT}, not {given['format']!r}."
+def _checked_settings(
+    contents: Mapping[str, object], place: object, default_name: str
+) -> ScenarioSettings:
+    # The format comes first, since a newer one may have keys that are unknown here.
+    if contents.get("format", FORMAT) != FORMAT:
+        problem = f"this version of cbcp reads format {FORMAT}, not {contents['format']!r}."
         raise FieldError("", "format", f"{problem} Upgrade cbcp, or write format = {FORMAT}.")
-    given = checked_keys(place, given, ("format", "periods"), ("name", "no_through"))
-    return {
-        "name": node(given.get("name", default_name), "Scenario", "name"),
-        "periods": count(given["periods"], "Scenario", "periods", 1, MOST_PERIODS),
-        "no_through": given.get("no_through", ()),
-    }
+    given = checked_keys(place, contents, ("format", "periods"), ("name", "no_through"))
+    return ScenarioSettings(
+        name=node(given.get("name", default_name), "Scenario", "name"),
+        periods=count(given["periods"], "Scenario", "periods", 1, MOST_PERIODS),
+        no_through=given.get("no_through", ()),
+    )
 
 
 def scenario_from_tables(
@@ -132,27 +98,15 @@ def scenario_from_tables(
     no_through: Sequence[str] = (),
 ) -> Scenario:
     """Build a scenario from DataFrames that have the columns of its files."""
-    frames = {"segments": segments, "groups": groups} | ({} if vot is None else {"vot": vot})
-    given = {"format": FORMAT, "periods": periods, "no_through": no_through}
+    frames = {"segments": segments, "groups": groups}
+    if vot is not None:
+        frames["vot"] = vot
     grids = {table: grid.from_frame(frame, table) for table, frame in frames.items()}
-    return build(grids, Faults(), **_settings(given, "", name))
+    contents = {"format": FORMAT, "periods": periods, "no_through": no_through}
+    return assemble(grids, _checked_settings(contents, "", name), Faults())
 
 
-def records(scenario: Scenario) -> dict[str, Records]:
-    """The rows of a scenario's tables."""
-    tables: dict[str, list[dict[str, Any]]] = {table: [] for table in COLUMNS}
-    for segment in scenario.segments:
-        fields = asdict(segment)
-        tables["segments"].append(
-            {"segment": fields.pop("name"), **fields.pop("latency"), **fields}
-        )
-    for group in scenario.groups:
-        fields = vars(group) | {"vot_per_min": float(np.mean(group.vot_per_min))}
-        tables["groups"].append({"group": fields.pop("name"), **fields})
-        if isinstance(group.vot_per_min, tuple):
-            for period, value in enumerate(group.vot_per_min, start=1):
-                tables["vot"].append({"group": group.name, "period": period, "vot_per_min": value})
-    return {table: rows for table, rows in tables.items() if rows}
+# Saving
 
 
 def save_scenario(
@@ -162,35 +116,108 @@ def save_scenario(
 
     With `overwrite` it replaces an earlier scenario there, and leaves other files in the folder.
     """
-    path, tables = Path(path), records(scenario)
-    settings: dict[str, Any] = {
-        "format": FORMAT,
-        "name": scenario.name,
-        "periods": scenario.periods,
-    }
+    path = Path(path)
     if path.suffix.lower() in (".xls", ".ods", ".csv", ".xlsm"):
         raise InputError(
             f"{path}: a scenario is a folder or a workbook. Give {path.stem} or {path.stem}.xlsx."
         )
+    tables = records(scenario)
+    settings = {"format": FORMAT, "name": scenario.name, "periods": scenario.periods}
     with drafted(path, overwrite) as draft:
         if path.suffix.lower() == ".xlsx":
-            pairs = [*settings.items(), *(("no_through", zone) for zone in scenario.no_through)]
-            guide = read_table(
-                grid.from_file(DATA / "columns.csv")[0], ("sheet", "column", "meaning")
-            )
-            sheets = {"scenario": [{"key": name, "value": value} for name, value in pairs]}
-            write_workbook(draft, {**sheets, **tables, "help": [row.cells for row in guide]})
-            return
-        settings |= {"no_through": scenario.no_through} if scenario.no_through else {}
-        lines = (
-            f"{name} = {json.dumps(value, ensure_ascii=False)}\n"
-            for name, value in settings.items()
-        )
-        draft.mkdir()
-        (draft / "scenario.toml").write_text("".join(lines), encoding="utf-8")
-        for table, rows in tables.items():
-            write_csv(draft / f"{table}.csv", rows)
-        if "vot" not in tables and any(
-            path.glob("[vV][oO][tT].*")
-        ):  # It would override the new values.
-            (draft / "vot.csv").write_text(",".join(COLUMNS["vot"][0]) + "\n", encoding="utf-8")
+            _write_sheets(draft, settings, scenario.no_through, tables)
+        else:
+            _write_files(draft, settings, scenario.no_through, tables)
+            _blank_stale_tables(draft, path, scenario)
+
+
+def _write_sheets(
+    path: Path, settings: Record, no_through: Sequence[str], tables: Mapping[str, Records]
+) -> None:
+    """Write a workbook, whose last sheet explains the columns."""
+    setting_rows = [{"key": name, "value": value} for name, value in settings.items()]
+    setting_rows += [{"key": "no_through", "value": name} for name in no_through]
+    (guide,) = grid.from_file(DATA / "columns.csv")
+    help_rows = [row.cells for row in read_table(guide, ("sheet", "column", "meaning"))]
+    write_workbook(path, {"scenario": setting_rows, **tables, "help": help_rows})
+
+
+def _write_files(
+    folder: Path, settings: Record, no_through: Sequence[str], tables: Mapping[str, Records]
+) -> None:
+    """Write a new folder."""
+    if no_through:
+        settings = {**settings, "no_through": no_through}
+    # JSON writes numbers, text and lists as TOML does.
+    lines = [
+        f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in settings.items()
+    ]
+    folder.mkdir()
+    (folder / SETTINGS_FILE).write_text("".join(lines), encoding="utf-8")
+    for name, rows in tables.items():
+        write_csv(folder / f"{name}.csv", rows)
+
+
+def _blank_stale_tables(draft: Path, target: Path, scenario: Scenario) -> None:
+    """Keep an earlier scenario's tables by period from overriding the new values.
+
+    A CSV file with only a header replaces such a table, or is read in preference to it.
+    """
+    if not target.is_dir():
+        return
+    for name, table in PERIOD_TABLES.items():
+        file = draft / f"{name}.csv"
+        if not file.exists() and Folder(target).file_of(name):
+            file.write_text(",".join(table.columns.required) + "\n", encoding="utf-8")
+
+
+def records(scenario: Scenario) -> dict[str, Records]:
+    """The rows of a scenario's tables. A table with no rows is left out.
+
+    A sweep's journal holds a digest of these, so a change here keeps stopped sweeps from resuming.
+    """
+    tables: dict[str, Records] = {
+        "segments": [_segment_record(segment) for segment in scenario.segments],
+        "groups": [_group_record(group) for group in scenario.groups],
+    }
+    for name, table in PERIOD_TABLES.items():
+        rows = _period_records(scenario.groups, table)
+        if rows:
+            tables[name] = rows
+    return tables
+
+
+def _segment_record(segment: Segment) -> Record:
+    return {
+        "segment": segment.name,
+        **asdict(segment.latency),
+        "gp_lanes": segment.gp_lanes,
+        "express_lanes": segment.express_lanes,
+        "length_mi": segment.length_mi,
+        "from_node": segment.from_node,
+        "to_node": segment.to_node,
+    }
+
+
+def _group_record(group: Group) -> Record:
+    """A group's row. Where its values differ by period, the row has their mean."""
+    return {
+        "group": group.name,
+        "origin": group.origin,
+        "destination": group.destination,
+        "demand_veh": float(np.mean(group.demand_veh)),
+        "vot_per_min": float(np.mean(group.vot_per_min)),
+        "eligible": group.eligible,
+        "bracket": group.bracket,
+    }
+
+
+def _period_records(groups: Sequence[Group], table: PeriodTable) -> Records:
+    """A row for every period of each group that has a list of this table's values."""
+    rows = []
+    for group in groups:
+        values = getattr(group, table.column)
+        if isinstance(values, tuple):
+            for period, value in enumerate(values, start=1):
+                rows.append({"group": group.name, "period": period, table.column: value})
+    return rows

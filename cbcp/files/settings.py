@@ -4,29 +4,29 @@ import json
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from cbcp.errors import FieldError, InputError, choose_from
 from cbcp.files.grid import read_text
-from cbcp.files.table import Faults, key
+from cbcp.files.names import key
+from cbcp.files.table import Faults
+
+Contents: TypeAlias = dict[str, Any]  # A file's keys, with values that may be of any type
 
 
-def read_settings(path: Path) -> dict[str, Any]:
+def read_settings(path: Path) -> Contents:
     """The file's keys and values. It is JSON if its name says so or it begins with a brace."""
-
-    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        contents: dict[str, Any] = {}
-        for name, value in pairs:
-            if name in contents:
-                raise InputError(f"{path}, key {name}: it appears twice. Remove one.")
-            contents[name] = value
-        return contents
-
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    text = read_text(path)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\xa0", " ")  # Text pasted from a web page has no-break spaces.
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        contents = json.loads(text, object_pairs_hook=once_each) if is_json else tomllib.loads(text)
+        if is_json:
+            contents = json.loads(text, object_pairs_hook=partial(_once_each, path))
+        else:
+            contents = tomllib.loads(text)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -34,6 +34,16 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error}. Correct the {language} there.") from None
     if not isinstance(contents, dict):
         raise InputError(f"{path}: this is not a set of keys and values. Put them in braces.")
+    return contents
+
+
+def _once_each(path: Path, pairs: list[tuple[str, object]]) -> Contents:
+    """A JSON object. Left to itself, `json` would keep the last of two equal keys."""
+    contents: Contents = {}
+    for name, value in pairs:
+        if name in contents:
+            raise InputError(f"{path}, key {name}: it appears twice. Remove one.")
+        contents[name] = value
     return contents
 
 
@@ -48,23 +58,24 @@ def keyed(place: object) -> Iterator[None]:
 
 def checked_keys(
     place: object,
-    contents: Mapping[str, Any],
+    contents: Mapping[str, object],
     required: Sequence[str],
     optional: Sequence[str] = (),
-) -> dict[str, Any]:
+) -> Contents:
     """The contents under their proper keys. Refuses an unknown key, and a missing one."""
-    known, found, faults = {key(name): name for name in (*required, *optional)}, {}, Faults()
+    proper_names = {key(name): name for name in (*required, *optional)}
+    checked: Contents = {}
+    faults = Faults()
     for name, value in contents.items():
-        if key(name) not in known:
-            faults.found.append(
-                f"{place}, key {name}: unknown. {choose_from(name, known.values())}"
-            )
-        elif known[key(name)] in found:
-            faults.found.append(f"{place}, key {name}: it appears twice. Remove one.")
+        proper = proper_names.get(key(name))
+        if proper is None:
+            faults.add(f"{place}, key {name}: unknown. {choose_from(name, proper_names.values())}")
+        elif proper in checked:
+            faults.add(f"{place}, key {name}: it appears twice. Remove one.")
         else:
-            found[known[key(name)]] = value
+            checked[proper] = value
     for name in required:
-        if name not in found:
-            faults.found.append(f"{place}, key {name}: missing. It needs {', '.join(required)}.")
+        if name not in checked:
+            faults.add(f"{place}, key {name}: missing. It needs {', '.join(required)}.")
     faults.stop_if_any()
-    return found
+    return checked

@@ -1,101 +1,48 @@
-"""The one table reader: find the header, read cells as people write them, gather faults."""
+"""The one table reader: find the header, give each row its cells by column, and gather faults."""
 
 import logging
-import math
-import re
-import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
+from typing import TypeAlias, TypeVar
 
-from cbcp.errors import FieldError, InputError, choose_from
-from cbcp.files.grid import Grid, Typed
+from cbcp.errors import FieldError, InputError
+from cbcp.files.grid import Grid, Line
+from cbcp.files.names import key
+from cbcp.files.numerals import as_number, has_decimal_comma
+
+__all__ = ["CellReader", "Faults", "Row", "as_number", "read_table"]
+
+log = logging.getLogger("cbcp")
 
 MOST_FAULTS = 100  # listed in one message
-_FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1"), True)
-_FLAGS |= dict.fromkeys(("false", "no", "n", "f", "0"), False)
-_EITHER_WAY = r"[1-9]\d{0,2}[.,]\d{3}"
+_YES = ("true", "yes", "y", "t", "1")
+_NO = ("false", "no", "n", "f", "0")
+_MISSPELT = 0.82  # How like a known heading an unknown one must be, from 0 to 1
 
-
-def folded(name: object) -> str:
-    """A name without its case, accents, spaces, hyphens and underscores."""
-    letters = unicodedata.normalize("NFKD", str(name).replace("’", "'").casefold())
-    return re.sub(r"[\s_\u0300-\u036f\u2010-\u2015-]", "", letters)
-
-
-def key(heading: object) -> str:
-    """A heading as its letters and digits alone, so that "Free flow (min)" is free_flow_min."""
-    return re.sub(r"\W", "", folded(heading))
-
-
-class Names:
-    """Finds a name however it is spaced, accented or capitalised, if only one name fits."""
-
-    def __init__(self, names: Iterable[str], noun: str) -> None:
-        self.names, self.noun = dict.fromkeys(names), noun
-        self.alike: dict[str, list[str]] = {}
-        for name in self.names:
-            self.alike.setdefault(folded(name), []).append(name)
-
-    def find(self, name: str, field: str) -> str:
-        """The name as it was first written."""
-        found = [name] if name in self.names else self.alike.get(folded(name), [])
-        if len(found) == 1:
-            return found[0]
-        problem = f"no {self.noun} is named {name!r}. {choose_from(name, self.names)}"
-        if found:
-            problem = f"{name!r} could be {' or '.join(map(repr, found))}. Write one exactly."
-        raise FieldError(name, field, problem)
-
-
-def as_number(text: str, field: str, comma: bool | None = None, *, share: bool = False) -> float:
-    """Text with perhaps a dollar sign, thousands separators or, for a `share`, a percent sign.
-
-    `comma` says whether the decimal mark is a comma, and is None if nothing has shown that.
-    """
-    plain, scale = re.sub(r"^(US)?\$\s*|\s*\$$", "", text.strip().replace("−", "-")), 1
-    if plain.endswith("%"):
-        if not share:
-            raise FieldError(text, field, f"{text!r} is a percentage. Write the amount itself.")
-        plain, scale = plain[:-1].strip(), 100
-    if isinstance(text, Typed):
-        comma = False
-    elif comma is None and re.fullmatch(_EITHER_WAY, plain):
-        readings = f"{re.sub('[.,]', '', plain)} or {plain.replace(',', '.')}0"
-        raise FieldError(text, field, f"{text!r} could mean {readings}. Write one of those.")
-    elif comma is None:
-        comma = _uses_decimal_comma([plain])
-    mark, separators = (",", r".\s'’") if comma else (r"\.", r",\s'’")
-    if re.fullmatch(rf"[1-9]\d{{0,2}}([{separators}]\d{{3}})+({mark}\d*)?", plain):
-        plain = re.sub(f"[{separators}]", "", plain)
-    if re.fullmatch(rf"[+-]?(\d+({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?", plain, re.ASCII):
-        value = float(plain.replace(",", "."))
-        if math.isfinite(value):
-            return value / scale
-    remedy = f"Write one such as {'1,5' if comma else '1.5'}."
-    if re.match(r"\d{4}-\d\d-\d\d", text):
-        remedy = "The spreadsheet has made it a date: format the cell as a number, and retype it."
-    elif text.startswith("="):
-        remedy = "It is a formula with no saved value: open the file in a spreadsheet, and save it."
-    elif re.fullmatch(r"\d+[.,]\d+", plain):
-        remedy = f"Other numbers here have a decimal {'comma' if comma else 'point'}: use one mark."
-    raise FieldError(text, field, f"{text!r} is not a number. {remedy}")
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
 class Row:
-    """One row of a table: its number as a spreadsheet shows it, and its cells by column."""
+    """One row of a table.
+
+    Attributes:
+        place: The file or sheet, as messages name it.
+        label: The row's number as a spreadsheet shows it, or its index label in a DataFrame.
+        cells: Its text, by column.
+        decimal_comma: Whether the table's decimal mark is a comma. None if nothing shows that.
+    """
 
     place: object
-    line: Any
+    label: object
     cells: dict[str, str]
-    decimal_comma: bool | None  # None: the file does not show which mark it uses.
+    decimal_comma: bool | None
 
     def fault(self, column: str, problem: str) -> InputError:
         """An error that points at one cell."""
-        return InputError(f"{self.place}, row {self.line}, column {column}: {problem}")
+        return InputError(f"{self.place}, row {self.label}, column {column}: {problem}")
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -111,55 +58,69 @@ class Row:
 
     def text(self, column: str) -> str:
         """The cell, which must not be blank."""
-        if not self.has(column):
-            raise self.fault(column, "the value is missing. Fill it in.")
-        return str(self.cells[column])
+        return str(self._filled(column))
 
     def flag(self, column: str) -> bool:
         """The cell as yes or no."""
         text = self.text(column)
-        if text.lower() not in _FLAGS:
+        if text.lower() not in _YES + _NO:
             raise self.fault(column, f"{text!r} is not yes or no. Write true or false.")
-        return _FLAGS[text.lower()]
+        return text.lower() in _YES
 
     def number(self, column: str, *, share: bool = False) -> float:
-        """The cell as a number."""
-        self.text(column)
+        """The cell as a number. A `share` may be written as a percentage."""
+        cell = self._filled(column)
         with self.blamed():
-            return as_number(self.cells[column], column, self.decimal_comma, share=share)
+            return as_number(cell, column, self.decimal_comma, share=share)
+
+    def _filled(self, column: str) -> str:
+        """The cell as the grid holds it, which may be `Typed`."""
+        if not self.has(column):
+            raise self.fault(column, "the value is missing. Fill it in.")
+        return self.cells[column]
+
+
+CellReader: TypeAlias = Callable[[Row, str], Value]  # Given a row and a column
 
 
 class Faults:
     """Gathers faults, so that one message can list them all."""
 
     def __init__(self) -> None:
-        self.found: list[str] = []
+        self._messages: list[str] = []
+
+    def add(self, fault: InputError | str) -> None:
+        """Note one fault."""
+        self._messages.append(str(fault))
 
     @contextmanager
-    def noting(self, row: Row | None = None) -> Iterator[None]:
+    def noting(self) -> Iterator[None]:
         """Note an error in the block, and carry on after it."""
         try:
             yield
-        except FieldError as error:
-            self.found.append(str(row.fault(error.field, error.problem) if row else error))
         except InputError as error:
-            self.found.append(str(error))
+            self.add(error)
 
-    def read(self, row: Row, readers: dict[str, Callable[[Row, str], Any]]) -> dict[str, Any]:
-        """The cells of a row that can be read. Past the most that are listed, it stops."""
+    def read(self, row: Row, readers: Mapping[str, CellReader[Value]]) -> dict[str, Value]:
+        """The cells of a row that can be read. Past the most faults that are listed, it stops."""
         values = {}
         for column, reader in readers.items():
-            with self.noting(row):
+            try:
                 values[column] = reader(row, column)
-        if len(self.found) > MOST_FAULTS:
-            self.found[MOST_FAULTS:] = [f"Reading stopped at row {row.line}. There may be more."]
+            except FieldError as error:
+                self.add(row.fault(error.field, error.problem))
+            except InputError as error:
+                self.add(error)
+        if len(self._messages) > MOST_FAULTS:
+            del self._messages[MOST_FAULTS:]
+            self.add(f"Reading stopped at row {row.label}. There may be more.")
             self.stop_if_any()
         return values
 
     def stop_if_any(self) -> None:
         """Raise one error that lists them."""
-        if self.found:
-            raise InputError("\n".join(self.found))
+        if self._messages:
+            raise InputError("\n".join(self._messages))
 
 
 def read_table(
@@ -167,86 +128,106 @@ def read_table(
     required: Sequence[str],
     optional: Sequence[str] = (),
     *,
-    empty: bool = False,
-    typed: bool = True,
+    may_be_empty: bool = False,
+    check_spelling: bool = True,
 ) -> list[Row]:
-    """The rows under the header, which may follow a title. There must be some, unless `empty`.
+    """The rows under the header, which may follow a title. Columns not listed are ignored.
 
-    Columns that are not listed are ignored. If a person `typed` the header, one that looks like a
-    misspelling is refused.
+    Args:
+        grid: The table.
+        required: The columns that it must have.
+        optional: Those that it may have.
+        may_be_empty: Allow a header with no rows under it.
+        check_spelling: Refuse a heading that looks like a misspelling. This suits a header that a
+            person wrote, and not one that a program did.
     """
-    known = {key(name): name for name in (*required, *optional)}
-    matches = [len({key(cell) for cell in cells} & known.keys()) for _, cells in grid.lines[:30]]
+    column_by_key = {key(column): column for column in (*required, *optional)}
+    columns = list(column_by_key.values())
+    header_at = _header_position(grid, columns, required)
+    header_line = grid.lines[header_at]
+    header = [column_by_key.get(key(cell), cell) for cell in header_line.cells]
+    place = f"{grid.place}, row {header_line.label}"
+    _check_header(place, header, required, columns, check_spelling)
+
+    # The header may come again, where two files were joined.
+    body = [line for line in grid.lines[header_at + 1 :] if line.cells != header_line.cells]
+    if not body and not may_be_empty:
+        raise InputError(f"{place}: there are no rows under the header. Add some.")
+    _check_widths(grid, header, body)
+
+    cells_by_line = [dict(zip(header, line.cells, strict=False)) for line in body]
+    used_cells = (cells.get(column, "") for cells in cells_by_line for column in columns)
+    decimal_comma = has_decimal_comma(used_cells, grid.delimiter)
+    return [
+        Row(grid.place, line.label, cells, decimal_comma)
+        for line, cells in zip(body, cells_by_line, strict=True)
+    ]
+
+
+def _header_position(grid: Grid, columns: Sequence[str], required: Sequence[str]) -> int:
+    """Which of the grid's lines names the most columns."""
+    wanted = set(map(key, columns))
+    matches = [len(wanted.intersection(map(key, line.cells))) for line in grid.top_lines]
     if not any(matches):
         raise InputError(
             f"{grid.place}, row 1: there is no header. Begin with: {','.join(required)}"
         )
-    (top, titles), *body = grid.lines[matches.index(max(matches)) :]
-    header = [known.get(key(cell), cell) for cell in titles]
-    _check_header(f"{grid.place}, row {top}", header, required, list(known.values()), typed)
-    body = [(line, cells) for line, cells in body if cells != titles]
-    if not body and not empty:
-        raise InputError(f"{grid.place}, row {top}: there are no rows under the header. Add some.")
-    named = max(at for at, name in enumerate(header) if name) + 1
-    # In a workbook, a note beside the table cannot have pushed any value out of its column.
-    if spilt := [line for line, cells in body if any(cells[named:]) and grid.delimiter]:
-        raise InputError(
-            f"{grid.place}, row {', '.join(map(str, spilt[:20]))}, column {named + 1}: there are "
-            f"more values than headings. Put quotes around any value that holds {grid.delimiter!r}."
-        )
-    rows = [(line, dict(zip(header, cells, strict=False))) for line, cells in body]
-    values = (cells.get(name, "") for _, cells in rows for name in known.values())
-    comma = decimal_mark(values, grid.delimiter)
-    return [Row(grid.place, line, cells, comma) for line, cells in rows]
+    return matches.index(max(matches))
 
 
 def _check_header(
-    place: str, header: list[str], required: Sequence[str], known: list[str], typed: bool
+    place: str,
+    header: list[str],
+    required: Sequence[str],
+    columns: list[str],
+    check_spelling: bool,
 ) -> None:
-    absent, faults = {key(name): name for name in known if name not in header}, Faults()
-    for name in dict.fromkeys(header):
-        if name in known and header.count(name) > 1:
-            faults.found.append(f"{place}, column {name}: it appears twice. Remove one.")
-        if typed and name not in known and (near := get_close_matches(key(name), absent, 1, 0.82)):
-            faults.found.append(
-                f"{place}, column {name}: unknown. Did you mean {absent.pop(near[0])!r}?"
-            )
-    if missing := [name for name in required if name in absent.values()]:
-        others = [name for name in header if name and name not in known]
-        unused = f" Not used: {', '.join(others[:9])}." * bool(others)
-        faults.found.append(
+    """Refuse a heading that is repeated, misspelt or missing."""
+    faults = Faults()
+    absent = {key(column): column for column in columns if column not in header}
+    for heading in dict.fromkeys(header):
+        if heading in columns:
+            if header.count(heading) > 1:
+                faults.add(f"{place}, column {heading}: it appears twice. Remove one.")
+        elif check_spelling:
+            nearest = get_close_matches(key(heading), absent, n=1, cutoff=_MISSPELT)
+            if nearest:
+                meant = absent.pop(nearest[0])  # So that it is not called missing as well.
+                faults.add(f"{place}, column {heading}: unknown. Did you mean {meant!r}?")
+
+    unused = [heading for heading in header if heading and heading not in columns]
+    missing = [column for column in required if column in absent.values()]
+    if missing:
+        message = (
             f"{place}, column {', '.join(missing)}: missing from the header. The file needs the "
-            f"columns {', '.join(required)}.{unused}"
+            f"columns {', '.join(required)}."
         )
+        if unused:
+            message += f" Not used: {', '.join(unused[:9])}."
+        faults.add(message)
     faults.stop_if_any()
-    for name in absent.values() if typed else ():
-        words = {word for word in name.split("_") if len(word) > 4}
-        for other in header:
-            if other not in known and any(word in key(other) for word in words):
+    if check_spelling:
+        _warn_of_lookalikes(place, unused, list(absent.values()))
+
+
+def _warn_of_lookalikes(place: str, unused: list[str], absent: list[str]) -> None:
+    """Warn of an ignored heading that shares a long word with an optional column that is absent."""
+    for column in absent:
+        long_words = [word for word in column.split("_") if len(word) > 4]
+        for heading in unused:
+            if any(word in key(heading) for word in long_words):
                 message = "Warning: %s, column %s: it is ignored. If it means %s, call it that."
-                logging.getLogger("cbcp").warning(message, place, other, name)
+                log.warning(message, place, heading, column)
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> bool | None:
-    """Whether a table's decimal mark is a comma. None if its numbers could be read either way."""
-    texts = {cell.strip("$% ") for cell in cells if not isinstance(cell, Typed)}
-    comma = _uses_decimal_comma(texts)
-    if comma is None and delimiter == "," and not any(re.fullmatch(r"\d+,\d+", t) for t in texts):
-        return False  # Plain CSV, in which 1.125 can only be a little over 1.
-    return comma
-
-
-def _uses_decimal_comma(texts: Iterable[str]) -> bool | None:
-    """Go only by the numbers that can be read in one way."""
-    numbers = [text for text in texts if not re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", text)]
-    if any(re.fullmatch(r"-?[\d,\s'’]*\.\d+([eE][+-]?\d+)?", text) for text in numbers):
-        return False
-    return any(re.fullmatch(r"-?[\d.\s'’]*,\d+([eE][+-]?\d+)?", text) for text in numbers) or None
-
-
-def warn(rows: Sequence[Row], column: str, doubt: str) -> None:
-    """One warning for all the rows in which a column looks wrong."""
-    if rows:
-        more = f" So do {len(rows) - 1} more rows." * (len(rows) > 1)
-        message = rows[0].fault(column, f"{rows[0].cells[column]} {doubt}{more}")
-        logging.getLogger("cbcp").warning("Warning: %s", message)
+def _check_widths(grid: Grid, header: list[str], body: list[Line]) -> None:
+    """Refuse lines that run past the header, since a stray delimiter has shifted their values."""
+    if not grid.delimiter:
+        return  # In a workbook, a note beside the table cannot push a value out of its column.
+    width = 1 + max(position for position, heading in enumerate(header) if heading)
+    too_wide = [str(line.label) for line in body if any(line.cells[width:])]
+    if too_wide:
+        raise InputError(
+            f"{grid.place}, row {', '.join(too_wide[:20])}, column {width + 1}: there are more "
+            f"values than headings. Put quotes around any value that holds {grid.delimiter!r}."
+        )

@@ -8,65 +8,79 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from cbcp.errors import InputError
 from cbcp.files.output import OVERWRITE, drafted
 from cbcp.files.scenarios import records
 from cbcp.model.scenario import Scenario
+from cbcp.sweeps.figures import Results
 from cbcp.sweeps.points import Point
 
 FORMAT = 1
-Results = dict[int, dict[str, Any]]
 
 
 def digest(scenarios: Mapping[str, Scenario], points: Sequence[Point]) -> str:
-    """A fingerprint of every number that the results depend on."""
-    total = hashlib.sha256()
+    """A fingerprint of every number that the results depend on.
+
+    Stored journals hold it, so the same inputs must give the same digest in every release.
+    """
+    fingerprint = hashlib.sha256()
     for name, scenario in scenarios.items():
-        rows = [row for table in records(scenario).values() for row in table]
-        filled = [{key: value for key, value in row.items() if value is not None} for row in rows]
-        total.update(
-            json.dumps(
-                [name, scenario.periods, scenario.no_through, filled], sort_keys=True
-            ).encode()
-        )
+        described = [name, scenario.periods, scenario.no_through, _filled_rows(scenario)]
+        fingerprint.update(json.dumps(described, sort_keys=True).encode())
     for point in points:
-        total.update(json.dumps(point, sort_keys=True, default=str).encode())
-    return total.hexdigest()
+        fingerprint.update(json.dumps(point, sort_keys=True, default=str).encode())
+    return fingerprint.hexdigest()
 
 
-def resume(path: Path, inputs: str, overwrite: bool) -> Results:
+def _filled_rows(scenario: Scenario) -> list[dict[str, object]]:
+    """The rows of all its tables. Blanks are left out, so a new optional column changes nothing."""
+    rows = []
+    for table in records(scenario).values():
+        for row in table:
+            rows.append({column: value for column, value in row.items() if value is not None})
+    return rows
+
+
+def resume(path: Path, inputs_digest: str, overwrite: bool) -> Results:
     """The points already finished. With no journal, or with `overwrite`, it starts a new one."""
-    header = {"format": FORMAT, "inputs": inputs}
+    header = {"format": FORMAT, "inputs": inputs_digest}
     if overwrite or not path.exists():
         with drafted(path, overwrite) as draft:
             draft.write_text(json.dumps(header) + "\n", encoding="utf-8")
         return {}
-    whole = path.read_bytes()
-    whole = whole[: whole.rfind(b"\n") + 1]  # A kill can leave half a line at the end.
-    remedy = f"Restore the inputs, give another output, or {OVERWRITE}."
+
+    data = path.read_bytes()
+    whole_lines = data[: data.rfind(b"\n") + 1]  # A kill can leave half a line at the end.
+    finished = {}
     try:
-        first, *lines = map(json.loads, whole.splitlines())
-        if first["format"] != FORMAT:
-            raise InputError(f"{path}: a newer cbcp wrote it. Upgrade, or give another output.")
-        if first != header:
-            raise InputError(
-                f"{path}: the scenarios, policies or weights have changed since this sweep began. "
-                f"{remedy}"
-            )
-        done = {line.pop("point"): line for line in lines}
+        stored_header, *entries = map(json.loads, whole_lines.splitlines())
+        _check_header(path, stored_header, header)
+        for entry in entries:
+            position = entry.pop("point")
+            finished[position] = entry
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError):
         raise InputError(f"{path}: it is damaged. Give another output, or {OVERWRITE}.") from None
-    os.truncate(path, len(whole))
-    return done
+    os.truncate(path, len(whole_lines))
+    return finished
+
+
+def _check_header(path: Path, stored: Mapping[str, object], wanted: Mapping[str, object]) -> None:
+    if stored["format"] != FORMAT:
+        raise InputError(f"{path}: a newer cbcp wrote it. Upgrade, or give another output.")
+    if stored != wanted:
+        raise InputError(
+            f"{path}: the scenarios, policies or weights have changed since this sweep began. "
+            f"Restore the inputs, give another output, or {OVERWRITE}."
+        )
 
 
 def append(path: Path, finished: Results) -> None:
     """Add points, and wait until they are on the disk."""
     with path.open("a", encoding="utf-8") as file:
-        file.writelines(json.dumps({"point": at} | row) + "\n" for at, row in finished.items())
+        for position, figures in finished.items():
+            file.write(json.dumps({"point": position, **figures}) + "\n")
         file.flush()
         os.fsync(file.fileno())

@@ -5,120 +5,44 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias, cast
 
-import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
 from cbcp.errors import CbcpError, InputError
-from cbcp.files.output import check_free, drafted, write_csv, write_workbook
+from cbcp.files.output import Records, check_free, drafted, write_csv, write_workbook
+from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import count
-from cbcp.model.weights import as_weights
 from cbcp.sweeps import journal
-from cbcp.sweeps.journal import Results
-from cbcp.sweeps.points import FIGURES, Point, compute, load_scenarios, make_points
+from cbcp.sweeps.figures import FIGURES, Results, compute
+from cbcp.sweeps.points import Point, list_weights, load_scenarios, make_points
+
+log = logging.getLogger("cbcp")
 
 BATCH = 100  # Quick points go to a worker in batches, which take about a tenth of a second.
-Task = tuple[Scenario, dict[int, Point]]
+MOST_QUICK_FLOWS = 100_000  # groups × segments × periods
+MOST_WORKERS = 1024
+
+ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str]
+PolicySource: TypeAlias = Policy | str | os.PathLike[str] | Mapping[str, Any]
 
 
-def _die_with(parent: int) -> None:
-    """End this worker if the sweep is killed, since nobody could collect its results."""
+class Task(NamedTuple):
+    """What a worker is given at one time: a scenario, and points by their positions in the grid."""
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
-
-
-def _run(task: Task) -> Results:
-    return {at: compute(task[0], point) for at, point in task[1].items()}
-
-
-def _tasks(scenarios: dict[str, Scenario], waiting: dict[int, Point]) -> list[Task]:
-    def kind(at: int) -> tuple[str, bool]:
-        name, _, contents, _ = waiting[at]
-        arrays = scenarios[name]._arrays
-        slow = "optimize" in contents or contents.get("budget") == "person"
-        return (
-            name,
-            slow
-            or arrays.network
-            or arrays.eligible_varies
-            or arrays.carried.size * arrays.cells[1] > 1e5,
-        )
-
-    tasks = []
-    for (name, slow), run in groupby(waiting, kind):
-        numbers, size = list(run), 1 if slow else BATCH
-        for start in range(0, len(numbers), size):
-            tasks.append(
-                (scenarios[name], {at: waiting[at] for at in numbers[start : start + size]})
-            )
-    return tasks
-
-
-def _finished(tasks: list[Task], workers: int, cluster: str | None) -> Iterator[Results]:
-    """Each task's results, as they come."""
-    if cluster:
-        try:
-            from distributed import Client, as_completed
-        except ImportError:
-            raise InputError(
-                "A cluster needs Dask. Install cbcp with its extra: pip install '.[dask]'"
-            ) from None
-        try:
-            client = Client(cluster, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise CbcpError(
-                f"No Dask scheduler answered at {cluster} ({error}). Check the address."
-            ) from None
-        with client:
-            futures = [client.submit(_run, task, pure=False) for task in tasks]
-            yield from (future.result() for future in as_completed(futures, loop=client.loop))
-    elif workers == 1 or len(tasks) < 3:
-        yield from map(_run, tasks)
-    else:
-        from joblib import Parallel, delayed
-
-        yield _run(tasks[0])  # Compile here, or every worker would.
-        pool = Parallel(
-            workers,
-            return_as="generator_unordered",
-            batch_size=1,
-            initializer=_die_with,
-            initargs=(os.getpid(),),
-        )
-        yield from pool(delayed(_run)(task) for task in tasks[1:])
-
-
-def _table(points: list[Point], done: Results) -> pd.DataFrame:
-    def cell(value: Any) -> Any:
-        return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
-
-    inputs = pd.DataFrame(
-        {"scenario": p.scenario, "policy": p.policy}
-        | {key: cell(value) for key, value in p.contents.items()}
-        for p in points
-    )
-    weights = pd.DataFrame([point.weights for point in points]).add_prefix("weight_")
-    columns = ["societal_cost", "lower_bound", *FIGURES, "eligible_share", "error"]
-    results = pd.DataFrame([done[at] for at in range(len(points))], columns=columns)
-    return pd.concat([inputs, weights, results.astype(dict.fromkeys(columns[:-1], float))], axis=1)
+    scenario: Scenario
+    points: dict[int, Point]
 
 
 def sweep(
-    scenarios: Any,
-    policies: Any,
-    weights: Sequence[Any] = (1, 1, 1),
+    scenarios: ScenarioSource | Sequence[ScenarioSource] | Mapping[str, ScenarioSource],
+    policies: PolicySource | Sequence[PolicySource],
+    weights: Sequence[float] | Sequence[Sequence[float]] = (1, 1, 1),
     *,
     output: str | os.PathLike[str] | None = None,
     workers: int | None = None,
@@ -143,39 +67,168 @@ def sweep(
     Returns:
         The inputs and the figures. A point that failed has no figures, and says why in `error`.
     """
+    workers = _number_of_workers(workers)
+    weightings = list_weights(weights)
+    by_name = load_scenarios(scenarios, Path(folder))
+    points = make_points(list(by_name), policies, weightings, Path(folder))
+
+    journal_path = None
+    finished: Results = {}
+    if output is not None:
+        journal_path = _journal_beside(Path(output), overwrite)
+        finished = journal.resume(journal_path, journal.digest(by_name, points), overwrite)
+
+    waiting = {position: point for position, point in enumerate(points) if position not in finished}
+    tasks = _tasks(by_name, waiting)
+    with tqdm(total=len(points), initial=len(finished), desc="sweep", disable=not progress) as bar:
+        for results in _run_all(tasks, workers, cluster):
+            if journal_path is not None:
+                journal.append(journal_path, results)
+            finished |= results
+            bar.update(len(results))
+
+    table = _table(points, finished)
+    failed = table["error"].notna().sum()
+    if failed:
+        log.warning("Warning: %d of %d points failed. See the column error.", failed, len(table))
+    if output is not None:
+        _write(table, Path(output))
+    return table
+
+
+# Sharing out the points
+
+
+def _number_of_workers(given: int | None) -> int:
     from joblib import cpu_count
 
-    workers = cpu_count() if workers is None else count(workers, "sweep", "workers", 1, 1024)
-    several = isinstance(weights, list | tuple | np.ndarray) and any(
-        np.ndim(each) for each in weights
-    )
-    weightings = [as_weights(each) for each in (weights if several else [weights])]
-    roads = load_scenarios(scenarios, Path(folder))
-    points, log = make_points(list(roads), policies, weightings, Path(folder)), None
-    done: Results = {}
-    if output is not None:
-        if (output := Path(output)).suffix.lower() not in (".csv", ".xlsx"):
-            raise InputError(f"{output}: a sweep writes a table. End the name with .csv or .xlsx.")
-        log = output.with_name(f"{output.name}.journal")
-        check_free(output, overwrite or log.exists())
-        done = journal.resume(log, journal.digest(roads, points), overwrite)
-    tasks = _tasks(roads, {at: point for at, point in enumerate(points) if at not in done})
-    with tqdm(total=len(points), initial=len(done), desc="sweep", disable=not progress) as bar:
-        for results in _finished(tasks, workers, cluster):
-            if log:
-                journal.append(log, results)
-            done |= results
-            bar.update(len(results))
-    table = _table(points, done)
-    if failed := table["error"].notna().sum():
-        logging.getLogger("cbcp").warning(
-            "Warning: %d of %d points failed. See the column error.", failed, len(table)
+    if given is None:
+        return int(cpu_count())
+    return count(given, "sweep", "workers", 1, MOST_WORKERS)
+
+
+def _tasks(scenarios: Mapping[str, Scenario], waiting: Mapping[int, Point]) -> list[Task]:
+    """The points in order: quick ones of the same scenario in batches, and slow ones singly."""
+    slow_scenarios = {name for name, scenario in scenarios.items() if _is_slow_to_solve(scenario)}
+
+    def scenario_and_batch_size(position: int) -> tuple[str, int]:
+        point = waiting[position]
+        is_slow = (
+            point.scenario in slow_scenarios
+            or "optimize" in point.contents
+            or point.contents.get("budget") == "person"
         )
-    if output is not None:
-        rows: Any = table.to_dict("records")
-        with drafted(output, overwrite=True) as draft:
-            if draft.suffix.lower() == ".csv":
-                write_csv(draft, rows)
-            else:
-                write_workbook(draft, {"sweep": rows})
-    return table
+        return point.scenario, 1 if is_slow else BATCH
+
+    tasks = []
+    for (name, size), neighbours in groupby(waiting, scenario_and_batch_size):
+        positions = list(neighbours)
+        for start in range(0, len(positions), size):
+            batch = {position: waiting[position] for position in positions[start : start + size]}
+            tasks.append(Task(scenarios[name], batch))
+    return tasks
+
+
+def _is_slow_to_solve(scenario: Scenario) -> bool:
+    """Whether one equilibrium may take well over a millisecond."""
+    flows = len(scenario.groups) * len(scenario.segments) * scenario.periods
+    return scenario.is_network or scenario._arrays.eligible_varies or flows > MOST_QUICK_FLOWS
+
+
+def _run(task: Task) -> Results:
+    return {position: compute(task.scenario, point) for position, point in task.points.items()}
+
+
+def _run_all(tasks: list[Task], workers: int, cluster: str | None) -> Iterator[Results]:
+    """Each task's results, as they come."""
+    if cluster:
+        return _run_on_cluster(tasks, cluster)
+    if workers == 1 or len(tasks) < 3:
+        return map(_run, tasks)
+    return _run_in_processes(tasks, workers)
+
+
+def _run_on_cluster(tasks: list[Task], address: str) -> Iterator[Results]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError(
+            "A cluster needs Dask. Install cbcp with its extra: pip install '.[dask]'"
+        ) from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise CbcpError(
+            f"No Dask scheduler answered at {address} ({error}). Check the address."
+        ) from None
+    with client:
+        futures = [client.submit(_run, task, pure=False) for task in tasks]
+        for future in as_completed(futures, loop=client.loop):
+            yield future.result()
+
+
+def _run_in_processes(tasks: list[Task], workers: int) -> Iterator[Results]:
+    from joblib import Parallel, delayed
+
+    first, *others = tasks
+    yield _run(first)  # Compile here, or every worker would.
+    pool = Parallel(
+        workers,
+        return_as="generator_unordered",
+        batch_size=1,
+        initializer=_exit_with_parent,
+        initargs=(os.getpid(),),
+    )
+    yield from pool(delayed(_run)(task) for task in others)
+
+
+def _exit_with_parent(parent_id: int) -> None:
+    """End this worker if the sweep is killed, since nobody could collect its results."""
+
+    def watch() -> None:
+        while os.getppid() == parent_id:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+# The table
+
+
+def _journal_beside(output: Path, overwrite: bool) -> Path:
+    """The path of an output's journal. An output that has one is a sweep's, and may be replaced."""
+    if output.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"{output}: a sweep writes a table. End the name with .csv or .xlsx.")
+    path = output.with_name(f"{output.name}.journal")
+    check_free(output, overwrite or path.exists())
+    return path
+
+
+def _table(points: list[Point], finished: Results) -> pd.DataFrame:
+    """A row for each point: its inputs, its weights, and its figures or its error."""
+    inputs = pd.DataFrame([_inputs(point) for point in points])
+    weights = pd.DataFrame([point.weights for point in points]).add_prefix("weight_")
+    in_order = [finished[position] for position in range(len(points))]
+    figures = pd.DataFrame(in_order, columns=[*FIGURES, "error"])
+    figures = figures.astype(dict.fromkeys(FIGURES, float))
+    return pd.concat([inputs, weights, figures], axis=1)
+
+
+def _inputs(point: Point) -> dict[str, object]:
+    """A point's names and keys. A value with several parts is one cell of JSON."""
+    row: dict[str, object] = {"scenario": point.scenario, "policy": point.policy}
+    for key, value in point.contents.items():
+        has_parts = isinstance(value, dict | list)
+        row[key] = json.dumps(value, ensure_ascii=False) if has_parts else value
+    return row
+
+
+def _write(table: pd.DataFrame, output: Path) -> None:
+    rows = cast(Records, table.to_dict("records"))
+    with drafted(output, overwrite=True) as draft:
+        if draft.suffix.lower() == ".csv":
+            write_csv(draft, rows)
+        else:
+            write_workbook(draft, {"sweep": rows})

@@ -1,0 +1,115 @@
+"""Find a scenario's tables and settings in a folder or in a workbook."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from cbcp.errors import InputError
+from cbcp.files import grid
+from cbcp.files.columns import COLUMNS, PERIOD_TABLES
+from cbcp.files.grid import Grid
+from cbcp.files.names import key
+from cbcp.files.settings import Contents, read_settings
+from cbcp.files.table import Faults, read_table
+
+SETTINGS_FILE = "scenario.toml"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *grid.WORKBOOKS)  # The first that exists is read.
+
+
+class Folder:
+    """A scenario kept as a file for each table, and scenario.toml.
+
+    Attributes:
+        default_name: The scenario's name, if the settings give none.
+        settings_place: Where the settings are, as messages name it.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.default_name = path.resolve().name
+        self.settings_place = path / SETTINGS_FILE
+
+    def settings(self) -> Contents:
+        """The settings, unchecked."""
+        return read_settings(self.settings_place)
+
+    def tables(self, faults: Faults) -> dict[str, Grid]:
+        """The tables that can be opened, by name."""
+        grids = {}
+        for name in COLUMNS:
+            file = self.file_of(name)
+            if file is None and name in PERIOD_TABLES:
+                continue
+            with faults.noting():
+                grids[name] = _first_filled_sheet(file or self.path / f"{name}.csv")
+        return grids
+
+    def file_of(self, table: str) -> Path | None:
+        """The file that holds a table, whatever the case of its name."""
+        files = {file.name.lower(): file for file in sorted(self.path.iterdir())}
+        for suffix in _TABLE_SUFFIXES:
+            if table + suffix in files:
+                return files[table + suffix]
+        return None
+
+
+def _first_filled_sheet(path: Path) -> Grid:
+    sheets = grid.from_file(path)
+    return next((sheet for sheet in sheets if sheet.lines), sheets[0])
+
+
+class Workbook:
+    """A scenario kept as a sheet for each table, and the sheet `scenario`. It is like `Folder`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.default_name = path.stem
+        self.settings_place = f"{path}, sheet scenario"
+        by_title = grid.from_workbook(path)
+        self.titles = list(by_title)
+        self.sheets = {key(title.removesuffix(".csv")): by_title[title] for title in by_title}
+
+    def settings(self) -> Contents:
+        """The settings, unchecked. Each has a row, and no_through has one for each node."""
+        if "scenario" not in self.sheets:
+            raise InputError(
+                f"{self.settings_place}: missing. It needs the columns key, value, and rows for "
+                "format and periods."
+            )
+        contents: Contents = {}
+        for row in read_table(self.sheets["scenario"], ("key", "value")):
+            name = key(row.text("key"))
+            if name == key("no_through"):
+                contents.setdefault("no_through", []).append(row.text("value"))
+            elif name in contents:
+                raise row.fault("key", f"{name} appears twice. Remove one.")
+            elif name in ("format", "periods"):
+                contents[name] = row.number("value")
+            else:
+                contents[name] = row.text("value")
+        return contents
+
+    def tables(self, faults: Faults) -> dict[str, Grid]:
+        """The tables that it has, by name."""
+        for name in COLUMNS:
+            if name not in self.sheets and name not in PERIOD_TABLES:
+                remedy = f"Give one that name. It has: {', '.join(self.titles)}."
+                faults.add(f"{self.path}: there is no sheet named {name}. {remedy}")
+        _note_misnamed_sheets(self.sheets, faults)
+        return {name: self.sheets[name] for name in COLUMNS if name in self.sheets}
+
+
+def _note_misnamed_sheets(sheets: Mapping[str, Grid], faults: Faults) -> None:
+    """A table by period is optional, so one under another title would be lost without a word."""
+    for name, table in PERIOD_TABLES.items():
+        if name in sheets:
+            continue
+        headings = set(map(key, table.columns.required))
+        for title, sheet in sheets.items():
+            if title != "help" and headings <= _top_keys(sheet):
+                remedy = f"Name it {name}, or remove it."
+                faults.add(f"{sheet.place}: it has {table.subject} by period. {remedy}")
+
+
+def _top_keys(sheet: Grid) -> set[str]:
+    """The key of every cell that could be a heading."""
+    return {key(cell) for line in sheet.top_lines for cell in line.cells}
