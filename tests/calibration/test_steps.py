@@ -21,68 +21,89 @@ from cbcp.files.bundled import DATA
 
 
 def test_an_exact_curve_is_recovered_between_the_points():
-    flows, curve = np.arange(0, 2000, 250.0), cbcp.PiecewiseAffine(2, 0.003, 1111)
+    flows = np.arange(0, 2000, 250.0)
+    curve = cbcp.PiecewiseAffine(2, 0.003, 1111)
     fit = fit_latency([*flows, np.nan, 5], [*curve.minutes(flows), 1, np.inf])
-    assert vars(fit.latency) == approx(vars(curve)) and fit.points == 8
-    assert fit.r_squared == approx(1) and fit.warning is None
+    assert vars(fit.latency) == approx(vars(curve))
+    assert fit.points == 8
+    assert fit.r_squared == approx(1)
+    assert fit.warning is None
     assert "does not rise" in fit_latency(flows, 3 - flows / 1e4).warning
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_no_threshold_on_a_grid_fits_better(seed):
     random = np.random.default_rng(seed)
-    flows = np.round(random.uniform(0, 2000, random.integers(5, 40)), -2 * (seed % 2))
-    minutes = (
-        5 + np.sin(flows / 200) * (seed % 3) + flows / 2000 + random.normal(0, 0.3, flows.size)
-    )
+    decimals = -2 if seed % 2 else 0  # Rounding to hundreds makes some flows equal.
+    flows = np.round(random.uniform(0, 2000, random.integers(5, 40)), decimals)
+    waves = np.sin(flows / 200) * (seed % 3)
+    minutes = 5 + waves + flows / 2000 + random.normal(0, 0.3, flows.size)
     errors = [minutes.std()]
     for threshold in np.linspace(0, flows.max(), 600)[:-1]:
-        slope, level = np.polyfit(excess := np.maximum(flows - threshold, 0), minutes, 1)
-        errors += [np.std(minutes - slope * excess)] * bool(slope >= 0 and level >= 0)
+        excess = np.maximum(flows - threshold, 0)
+        slope, free_flow = np.polyfit(excess, minutes, 1)
+        if slope >= 0 and free_flow >= 0:
+            errors.append(np.std(minutes - slope * excess))
     assert min(errors) - 1e-3 <= fit_latency(flows, minutes).rmse_min <= min(errors) + 1e-12
 
 
 def test_breakdown_is_warned_of():
-    flows, jammed = np.linspace(100, 2000, 200), np.linspace(1900, 1100, 40)
+    flows = np.linspace(100, 2000, 200)
     minutes = cbcp.PiecewiseAffine(2, 0.001, 1000).minutes(flows)
     assert fit_latency(flows, minutes).warning is None
-    fit = fit_latency([*flows, *jammed], [*minutes, *np.linspace(3.5, 9, 40)])
+    jammed_flows = np.linspace(1900, 1100, 40)
+    jammed_minutes = np.linspace(3.5, 9, 40)
+    fit = fit_latency([*flows, *jammed_flows], [*minutes, *jammed_minutes])
     assert "flow and speed fell together" in fit.warning
 
 
-def margins(trips):
-    along = np.arange(len(trips))
-    return np.array(
-        [[trips[: at + 1, at:].sum() for at in along], trips.sum(axis=1), trips.sum(axis=0)]
-    )
+def random_flows(random, segments):
+    """The mainline, entering and leaving flows of random trips."""
+    trips = np.triu(random.uniform(0, 500, (segments, segments)))
+    mainline = [trips[: segment + 1, segment:].sum() for segment in range(segments)]
+    return np.array([mainline, trips.sum(axis=1), trips.sum(axis=0)])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_missing_counts_follow_from_the_others(seed):
+    true = random_flows(np.random.default_rng(seed), 5)
+    mainline, entering, leaving = true.copy()
+    mainline[1] = np.nan
+    entering[2] = np.nan
+    leaving[3] = np.nan
+    assert np.array(reconcile(mainline, entering, leaving)) == approx(true, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_counts_are_reconciled_by_weighted_least_squares(seed):
     random = np.random.default_rng(seed)
-    true = margins(np.triu(random.uniform(0, 500, (5, 5))))
-    gaps = true.copy()
-    gaps[1, 2] = gaps[2, 3] = gaps[0, 1] = np.nan
-    assert np.array(reconcile(*gaps)) == approx(true, abs=1e-3)
-    spread = random.uniform(10, 200, true.shape)
-    counts, flows = np.abs(true + random.normal(0, spread)), cp.Variable(true.shape, nonneg=True)
-    through = flows[0] - flows[2]
-    balance = [flows[0] - flows[1] == cp.hstack([0, through[:-1]]), through >= 0, through[-1] == 0]
-    cp.Problem(cp.Minimize(cp.sum_squares((flows - counts) / spread)), balance).solve(
-        solver="CLARABEL"
-    )
-    assert np.array(reconcile(*counts, spread)) == approx(flows.value, abs=0.05)
+    true = random_flows(random, 5)
+    deviations = random.uniform(10, 200, true.shape)
+    counts = np.abs(true + random.normal(0, deviations))
+
+    flows = cp.Variable(true.shape, nonneg=True)
+    mainline, entering, leaving = (flows[row] for row in range(3))
+    staying = mainline - leaving
+    balance = [mainline - entering == cp.hstack([0, staying[:-1]]), staying >= 0, staying[-1] == 0]
+    misfit = cp.sum_squares((flows - counts) / deviations)
+    cp.Problem(cp.Minimize(misfit), balance).solve(solver="CLARABEL")
+    assert np.array(reconcile(*counts, deviations)) == approx(flows.value, abs=0.05)
 
 
 def test_a_count_that_misses_some_ramps_does_not_drag_the_mainline():
-    counts = [5000, 6000], [np.nan, 100], [100, np.nan], [[300, 300], [1, 10], [10, 1]]
-    assert reconcile(*counts)[0] == approx([5500, 5500], abs=2)
-    assert reconcile(*counts, uncounted_veh=2000)[0] == approx([5000, 6000], abs=30)
+    counts = {
+        "mainline": [5000, 6000],
+        "entering": [np.nan, 100],
+        "leaving": [100, np.nan],
+        "deviations": [[300, 300], [1, 10], [10, 1]],
+    }
+    assert reconcile(**counts).mainline == approx([5500, 5500], abs=2)
+    assert reconcile(**counts, uncounted_veh=2000).mainline == approx([5000, 6000], abs=30)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_trips_agree_with_iterative_proportional_fitting(seed):
-    _, entering, leaving = margins(np.triu(np.random.default_rng(seed).uniform(0, 500, (6, 6))))
+    _, entering, leaving = random_flows(np.random.default_rng(seed), 6)
     trips = np.triu(np.ones((6, 6)))
     for _ in range(2000):
         trips *= (entering / trips.sum(axis=1))[:, None]
@@ -103,11 +124,8 @@ def test_incomes_become_brackets():
     options = {"brackets_usd": [20e3], "eligible_below_usd": 5e3, "wage_share": 1}
     groups = income_groups(income, top_income_usd=124_800, **options)
     assert list(groups["bracket"]) == ["under $5k", "$5k to $20k", "over $20k"]
-    assert list(groups["share"]) == approx([0.1, 0.3, 0.6]) and list(groups["eligible"]) == [
-        True,
-        False,
-        False,
-    ]
+    assert list(groups["share"]) == approx([0.1, 0.3, 0.6])
+    assert list(groups["eligible"]) == [True, False, False]
     assert list(groups["vot_per_min"]) == approx([2500 / 124_800, 12_500 / 124_800, 1])
     with pytest.raises(cbcp.InputError, match=r"For 50%, write 0\.5"):
         income_groups(income, **options | {"wage_share": 50})
@@ -120,12 +138,12 @@ def settings(tmp_path_factory):
 
 def test_generated_files_give_back_their_parameters(settings):
     found = calibrate(settings)
-    for name, (_, _, curve, entering, leaving) in generated.TRUTH.items():
-        assert vars(found.fits[name].latency) == approx(vars(curve), rel=0.07)
-        assert list(found.counts.loc[name, ["entering", "leaving"]]) == approx(
-            [entering, leaving], rel=0.07
-        )
-    assert not found.warnings and found.dropped["under 80% observed"] == 4 * 288
+    for name, true in generated.TRUTH.items():
+        assert vars(found.fits[name].latency) == approx(vars(true.curve), rel=0.07)
+        assert found.counts.loc[name, "entering"] == approx(true.entering_veh, rel=0.07)
+        assert found.counts.loc[name, "leaving"] == approx(true.leaving_veh, rel=0.07)
+    assert not found.warnings
+    assert found.dropped["under 80% observed"] == 4 * 288
     assert found.assumptions["top_income_usd"] == 400_000
     eligible = found.scenario.eligible_demand_veh / found.scenario.segment_demand_veh
     assert eligible == approx(sum(generated.PERCENT[:4]) / 100)
@@ -152,22 +170,23 @@ def test_faults_in_the_settings(settings, tmp_path, old, new, message):
 
 @pytest.mark.parametrize(("name", "output"), [("sr-55", "road.xlsx"), ("us-101", "road")])
 def test_public_corridors_calibrate_through_the_command(public, command, tmp_path, name, output):
-    words = (
-        "calibrate",
-        DATA / f"calibration/{name}.toml",
-        "--data",
-        public,
-        "--output",
-        tmp_path / output,
-    )
+    settings = DATA / f"calibration/{name}.toml"
+    words = ["calibrate", settings, "--data", public, "--output", tmp_path / output]
     status, out, err = command(*words, "--json")
+    assert status == 0
+    assert "in breakdown" in err
     segments = pd.DataFrame(json.loads(out)["segments"]).T
-    assert status == 0 and "in breakdown" in err and command(*words)[0] == 2
-    assert (60 * segments["length_mi"] / segments["free_flow_min"]).between(62, 73).all()
-    assert next(tmp_path.rglob("*.html")).read_text().count("<svg") == 1
-    assert command("solve", tmp_path / output, "--policy", DATA / "policies/credit.json")[0] == 0
+    free_flow_mph = 60 * segments["length_mi"] / segments["free_flow_min"]
+    assert free_flow_mph.between(62, 73).all()
+    page = next(tmp_path.rglob("*.html"))
+    assert page.read_text().count("<svg") == 1
+
+    status, _, _ = command(*words)
+    assert status == 2  # The output is already there.
+    status, _, _ = command("solve", tmp_path / output, "--policy", DATA / "policies/credit.json")
+    assert status == 0
+
     if name == "us-101":  # The book's figures are this command's.
         stored = json.loads((DATA / "calibration/us-101-fit.json").read_text())
-        assert segments.to_numpy() == approx(
-            pd.DataFrame(stored["segments"]).T.to_numpy(), rel=1e-5
-        )
+        stored_segments = pd.DataFrame(stored["segments"]).T
+        assert segments.to_numpy() == approx(stored_segments.to_numpy(), rel=1e-5)

@@ -22,17 +22,19 @@ def test_the_demand_table(san_mateo):
 def test_the_latency_table(san_mateo):
     assert sum(segment.latency.free_flow_min for segment in san_mateo.segments) == approx(19.05)
     values = np.reshape([group.vot_per_min for group in san_mateo.groups], (19, 5))
-    assert np.all(np.diff(values) > 0) and "Belmont" not in {g.origin for g in san_mateo.groups}
+    assert np.all(np.diff(values) > 0)
+    assert "Belmont" not in {group.origin for group in san_mateo.groups}
 
 
 def test_the_results_table_adds_up_once_corrected():
-    def wrong(table):
+    def rows_that_do_not_add_up(table):
         cost = table.lambda_e * table.eligible_cost_1e4 - table.lambda_r * table.revenue_1e4
         cost += table.lambda_i * table.ineligible_cost_1e4
         return (abs(cost - table.societal_cost_1e4) > 0.6).sum()  # Three digits are printed.
 
     table = cbcp.published_table("results", corrected=True)
-    assert (wrong(cbcp.published_table("results")), wrong(table)) == (2, 0)
+    assert rows_that_do_not_add_up(cbcp.published_table("results")) == 2
+    assert rows_that_do_not_add_up(table) == 0
     overall = 0.1677 * table.express_pct_eligible + 0.8323 * table.express_pct_ineligible
     assert overall.to_numpy() == approx(table.express_pct_all.to_numpy(), abs=0.1)
 

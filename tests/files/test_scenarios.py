@@ -29,27 +29,49 @@ def test_a_saved_scenario_loads_whole(tmp_path, seed):
 
 
 def test_a_name_stays_text_in_a_spreadsheet(tmp_path):
-    road = replace(instance("A"), groups=[replace(instance("A").groups[0], name='=SUM(1, "é")')])
+    group = replace(instance("A").groups[0], name='=SUM(1, "é")')
+    road = replace(instance("A"), groups=[group])
     cbcp.save_scenario(road, tmp_path)
     with (tmp_path / "groups.csv").open(encoding="utf-8") as file:
-        assert list(csv.reader(file))[1][0].startswith("'=")
+        _, row = csv.reader(file)
+    assert row[0].startswith("'=")
     assert cbcp.load_scenario(tmp_path) == road
+
+
+def with_byte_order_mark(text):
+    return text.encode("utf-8-sig")
+
+
+def with_tabs_in_utf16(text):
+    return text.replace(",", "\t").encode("utf-16")
+
+
+def as_european_windows(text):
+    with_decimal_commas = text.replace(",", ";").replace(".", ",")
+    return with_decimal_commas.replace("\n", "\r\n").encode("cp1252")
+
+
+def with_title_and_empty_rows(text):
+    return f"Our groups\n\n{text}\n,,,\n".encode()
+
+
+def with_loose_words(text):
+    return text.replace("demand_veh", " Demand Veh").replace("true", "Yes").encode()
 
 
 @pytest.mark.parametrize(
     "saved",
     [
-        lambda text: text.encode("utf-8-sig"),
-        lambda text: text.replace(",", "\t").encode("utf-16"),
-        lambda text: (
-            text.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("cp1252")
-        ),
-        lambda text: f"Our groups\n\n{text}\n,,,\n".encode(),
-        lambda text: text.replace("demand_veh", " Demand Veh").replace("true", "Yes").encode(),
+        with_byte_order_mark,
+        with_tabs_in_utf16,
+        as_european_windows,
+        with_title_and_empty_rows,
+        with_loose_words,
     ],
 )
 def test_tables_as_people_save_them(folder, san_mateo, saved):
-    (folder / "groups.csv").write_bytes(saved((folder / "groups.csv").read_text(encoding="utf-8")))
+    path = folder / "groups.csv"
+    path.write_bytes(saved(path.read_text(encoding="utf-8")))
     assert cbcp.load_scenario(folder) == san_mateo
 
 
@@ -59,7 +81,8 @@ def test_a_changed_file_gives_new_numbers_and_leaves_old_ones(folder):
     figures = earlier.to_dict()
     edit(folder / "segments.csv", "1.33", "2.33")
     later = cbcp.solve(cbcp.load_scenario(folder), policy, "convex")
-    assert later.gp_min == approx(earlier.gp_min + 1) and earlier.to_dict() == figures
+    assert later.gp_min == approx(earlier.gp_min + 1)
+    assert earlier.to_dict() == figures
 
 
 def test_values_of_time_by_period(folder):
@@ -109,8 +132,13 @@ def test_the_example_policies_solve(san_mateo, path):
 
 
 def test_segments_and_groups_left_out_get_nothing(san_mateo, tmp_path):
-    contents = {"toll": {"Belmont": [1, 1, 2, 2, 2]}, "credit": {"Palo Alto to Millbrae g1": 1}}
-    (tmp_path / "p.json").write_text(json.dumps({"kind": "credit", "budget": "group"} | contents))
+    contents = {
+        "kind": "credit",
+        "budget": "group",
+        "toll": {"Belmont": [1, 1, 2, 2, 2]},
+        "credit": {"Palo Alto to Millbrae g1": 1},
+    }
+    (tmp_path / "p.json").write_text(json.dumps(contents))
     outcome = cbcp.solve(san_mateo, cbcp.load_policy(tmp_path / "p.json"))
     assert outcome.by_lane()["toll_usd"].sum() == 8
     assert (outcome.by_group()["credit_given_usd"] > 0).sum() == 1

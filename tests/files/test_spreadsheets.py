@@ -35,77 +35,97 @@ def edit(path, *pairs):
 @pytest.mark.parametrize("name", ["road", "road.xlsx"])
 def test_init_writes_what_every_command_takes(command, tmp_path, name):
     path = tmp_path / name
-    assert command("init", path)[0] == 0 and cbcp.load_scenario(path) == EXAMPLE
-    assert (
-        command("compare", path, "--weights", "1,1,1", "--min-eligible-share", "25%")[::2][0] == 0
-    )
-    assert (
-        command("init", path, "--from", "san-mateo")[0] == 2 and cbcp.load_scenario(path) == EXAMPLE
-    )
-    assert command("init", path, "--from", "san-mateo", "--overwrite")[0] == 0
+    status, _, _ = command("init", path)
+    assert status == 0
+    assert cbcp.load_scenario(path) == EXAMPLE
+
+    status, _, _ = command("compare", path, "--weights", "1,1,1", "--min-eligible-share", "25%")
+    assert status == 0
+
+    status, _, _ = command("init", path, "--from", "san-mateo")
+    assert status == 2
+    assert cbcp.load_scenario(path) == EXAMPLE
+
+    status, _, _ = command("init", path, "--from", "san-mateo", "--overwrite")
+    assert status == 0
     assert cbcp.load_scenario(path) == cbcp.load_scenario("san-mateo")
 
 
-def test_a_workbook_holds_any_scenario(tmp_path):
-    roads = [random_corridor(np.random.default_rng(seed), bpr=seed == 1) for seed in range(3)]
-    for at, road in enumerate([*roads, replace(diamond(), no_through=["n", "o"])]):
-        cbcp.save_scenario(road, tmp_path / f"{at}.xlsx")
-        again = cbcp.load_scenario(tmp_path / f"{at}.xlsx")
-        assert (again.group_names, again.no_through) == (road.group_names, road.no_through)
-        assert cbcp.solve(again, POLICY).ineligible_cost == approx(
-            cbcp.solve(road, POLICY).ineligible_cost
-        )
+@pytest.mark.parametrize(
+    "road",
+    [
+        random_corridor(np.random.default_rng(0)),
+        random_corridor(np.random.default_rng(1), bpr=True),
+        random_corridor(np.random.default_rng(2)),
+        replace(diamond(), no_through=["n", "o"]),
+    ],
+)
+def test_a_workbook_holds_any_scenario(tmp_path, road):
+    cbcp.save_scenario(road, tmp_path / "road.xlsx")
+    loaded = cbcp.load_scenario(tmp_path / "road.xlsx")
+    assert loaded.group_names == road.group_names
+    assert loaded.no_through == road.no_through
+    expected_cost = cbcp.solve(road, POLICY).ineligible_cost
+    assert cbcp.solve(loaded, POLICY).ineligible_cost == approx(expected_cost)
 
 
 def test_a_workbook_as_someone_would_keep_it(tmp_path):
-    cbcp.save_scenario(EXAMPLE, path := tmp_path / "road.xlsx")
-    book = openpyxl.load_workbook(path)
-    groups = book["groups"]
-    groups["B2"], groups["D3"], groups["E2"], groups["F2"] = " APPROACH", "2,400", "$0.12", "Yes"
-    groups["G3"], groups["J4"], groups["D1"] = "middle income", "a note", "Demand (veh)"
-    groups["G6"] = "Middle  Income"
+    path = tmp_path / "road.xlsx"
+    cbcp.save_scenario(EXAMPLE, path)
+    workbook = openpyxl.load_workbook(path)
+    groups = workbook["groups"]
+    retyped = {
+        "D1": "Demand (veh)",
+        "B2": " APPROACH",
+        "E2": "$0.12",
+        "F2": "Yes",
+        "D3": "2,400",
+        "G3": "middle income",
+        "J4": "a note",
+        "G6": "Middle  Income",
+    }
+    for cell, text in retyped.items():
+        groups[cell] = text
     groups.insert_rows(1, 2)
     groups.insert_cols(1)
-    groups["A1"], groups.title = "Travellers", "Groups 2"
+    groups["A1"] = "Travellers"
+    groups.title = "Renamed"  # openpyxl will not change only the case of a title.
     groups.title = "Groups"
-    book.save(path)
+    workbook.save(path)
     assert cbcp.load_scenario(path) == EXAMPLE
+
     groups["E5"] = pd.Timestamp("2024-05-01")
-    book.remove(book["segments"])
-    book.save(path)
-    with pytest.raises(
-        cbcp.InputError,
-        match=r"(?s)no sheet named segments.*sheet Groups, row 5, column demand_veh.*a date",
-    ):
+    workbook.remove(workbook["segments"])
+    workbook.save(path)
+    both_faults = r"(?s)no sheet named segments.*sheet Groups, row 5, column demand_veh.*a date"
+    with pytest.raises(cbcp.InputError, match=both_faults):
         cbcp.load_scenario(path)
 
 
 def test_nothing_in_a_workbook_is_passed_over_silently(tmp_path):
-    cbcp.save_scenario(EXAMPLE.with_noise(), path := tmp_path / "road.xlsx")
-    book = openpyxl.load_workbook(path)
-    book["segments"]["F2"], book["vot"].title = "=1+1", "VOT by period"
-    book.save(path)
+    path = tmp_path / "road.xlsx"
+    cbcp.save_scenario(EXAMPLE.with_noise(), path)
+    workbook = openpyxl.load_workbook(path)
+    workbook["segments"]["F2"] = "=1+1"
+    workbook["vot"].title = "VOT by period"
+    workbook.save(path)
     with pytest.raises(cbcp.InputError, match=r"(?s)Name it vot.*express_lanes.*no saved value"):
         cbcp.load_scenario(path)
 
 
 def test_from_data_frames():
-    segments, groups = (
-        pd.read_csv(DATA / f"example/{name}.csv") for name in ("segments", "groups")
-    )
-    assert (
-        cbcp.scenario_from_tables(segments.set_index("segment"), groups, 5, name="Bay crossing")
-        == EXAMPLE
-    )
+    segments = pd.read_csv(DATA / "example/segments.csv")
+    groups = pd.read_csv(DATA / "example/groups.csv")
+    indexed = segments.set_index("segment")
+    assert cbcp.scenario_from_tables(indexed, groups, 5, name="Bay crossing") == EXAMPLE
+
     vot = pd.DataFrame({"group": ["Through, High"], "period": [2], "vot_per_min": [1.125]})
-    assert cbcp.scenario_from_tables(segments, groups, 2, vot=vot).groups[2].vot_per_min == (
-        1.5,
-        1.125,
-    )
+    varying = cbcp.scenario_from_tables(segments, groups, 2, vot=vot)
+    assert varying.groups[2].vot_per_min == (1.5, 1.125)
+
     groups.loc[3, "demand_veh"] = np.nan
-    with pytest.raises(
-        cbcp.InputError, match="groups, row 3, column demand_veh: the value is missing"
-    ):
+    message = "groups, row 3, column demand_veh: the value is missing"
+    with pytest.raises(cbcp.InputError, match=message):
         cbcp.scenario_from_tables(segments, groups)
 
 
@@ -145,10 +165,12 @@ def test_every_fault_is_listed_at_once(example):
     ],
 )
 def test_a_number_in_the_wrong_unit_is_doubted(example, caplog, name, old, new, message):
-    cbcp.load_scenario(example), cbcp.load_scenario("san-mateo")
+    cbcp.load_scenario(example)
+    cbcp.load_scenario("san-mateo")
     assert not caplog.text
     edit(example / name, (old, new))
-    assert cbcp.load_scenario(example) and message in caplog.text
+    cbcp.load_scenario(example)
+    assert message in caplog.text
 
 
 def test_a_row_of_totals_is_not_a_segment(example):
@@ -165,30 +187,34 @@ def test_policies_as_people_type_them(tmp_path):
     assert policy.to_dict() == {"kind": "discount", "toll": {"Bridge": 1.5}, "discount": 0.25}
 
 
-def test_what_is_too_large_is_refused_at_once(example, tmp_path, monkeypatch):
-    with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as bomb:
-        bomb.writestr("xl/sharedStrings.xml", bytes(2_000_000))
-    (tmp_path / "text.xlsx").write_text("not a workbook")
+def test_a_workbook_that_unpacks_to_too_much_is_refused(tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "large.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/sharedStrings.xml", bytes(2_000_000))
     monkeypatch.setattr(grid, "MOST_BYTES", 1_000_000)
+    with pytest.raises(cbcp.InputError, match="unpacked: it holds 2 MB"):
+        cbcp.load_scenario(tmp_path / "large.xlsx")
+
+
+def test_a_table_with_too_many_cells_is_refused(example, monkeypatch):
     monkeypatch.setattr(grid, "MOST_CELLS", 30)
-    for name, message in (
-        ("bomb.xlsx", "unpacked: it holds 2 MB"),
-        ("text.xlsx", "damaged"),
-        ("road", "over 30 cells"),
-    ):
-        with pytest.raises(cbcp.InputError, match=message):
-            cbcp.load_scenario(tmp_path / name)
+    with pytest.raises(cbcp.InputError, match="over 30 cells"):
+        cbcp.load_scenario(example)
+
+
+def test_text_under_the_name_of_a_workbook_is_refused(tmp_path):
+    (tmp_path / "text.xlsx").write_text("not a workbook")
+    with pytest.raises(cbcp.InputError, match="damaged"):
+        cbcp.load_scenario(tmp_path / "text.xlsx")
 
 
 def test_a_formula_stays_text_in_a_workbook(tmp_path):
-    road = replace(EXAMPLE, groups=[replace(EXAMPLE.groups[0], name="=1+1")], name="=NOW()")
+    group = replace(EXAMPLE.groups[0], name="=1+1")
+    road = replace(EXAMPLE, groups=[group], name="=NOW()")
     cbcp.save_scenario(road, tmp_path / "road.xlsx")
-    cells = [
-        cell
-        for sheet in openpyxl.load_workbook(tmp_path / "road.xlsx")
-        for row in sheet
-        for cell in row
-    ]
+    cells = []
+    for sheet in openpyxl.load_workbook(tmp_path / "road.xlsx"):
+        for row in sheet:
+            cells += row
     assert {cell.data_type for cell in cells if str(cell.value).startswith("=")} == {"s"}
     assert cbcp.load_scenario(tmp_path / "road.xlsx") == road
 
@@ -197,7 +223,8 @@ def test_writing_is_whole_or_not_at_all(example, tmp_path, monkeypatch):
     (example / "notes.txt").write_text("mine")
     cbcp.save_scenario(EXAMPLE.with_noise(), example, overwrite=True)
     cbcp.save_scenario(EXAMPLE, example, overwrite=True)
-    assert cbcp.load_scenario(example) == EXAMPLE and (example / "notes.txt").exists()
+    assert cbcp.load_scenario(example) == EXAMPLE
+    assert (example / "notes.txt").exists()
 
     def fail(path, rows):
         raise OSError("The disk is full.")
@@ -206,4 +233,5 @@ def test_writing_is_whole_or_not_at_all(example, tmp_path, monkeypatch):
     for path in (example, tmp_path / "new"):
         with pytest.raises(OSError, match="full"):
             cbcp.save_scenario(diamond(), path, overwrite=True)
-    assert cbcp.load_scenario(example) == EXAMPLE and list(tmp_path.iterdir()) == [example]
+    assert cbcp.load_scenario(example) == EXAMPLE
+    assert list(tmp_path.iterdir()) == [example]

@@ -31,18 +31,21 @@ Origin 3
 
 
 def read(folder, net=NET, trips=TRIPS, **options):
-    for name, text in (("net", net), ("trips", trips)):
-        (folder / f"{name}.tntp").write_bytes(text.encode())
+    (folder / "net.tntp").write_bytes(net.encode())
+    (folder / "trips.tntp").write_bytes(trips.encode())
     return cbcp.read_tntp(folder / "net.tntp", folder / "trips.tntp", **options)
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
 def test_loose_files_and_odd_curves(tmp_path, ending, caplog):
     network = read(tmp_path, NET.replace("\n", ending), TRIPS.replace("\n", ending))
-    assert sum(group.demand_veh for group in network.groups) == 135 and not caplog.text
-    assert network.no_through == ("1", "2", "3") and network.segment_names[3] == "9-3 (2)"
+    assert sum(group.demand_veh for group in network.groups) == 135
+    assert not caplog.text
+    assert network.no_through == ("1", "2", "3")
+    assert network.segment_names[3] == "9-3 (2)"
     assert cbcp.solve(network, FREE).gp_time_min.ravel() == approx([5, 1.5, 4, 9])
-    assert list(cbcp.read_tntp_links(tmp_path / "net.tntp").query("speed < 50").index) == ["1-9"]
+    links = cbcp.read_tntp_links(tmp_path / "net.tntp")
+    assert list(links.query("speed < 50").index) == ["1-9"]
 
 
 def test_the_distance_term_adds_to_every_time(tmp_path):
@@ -82,9 +85,8 @@ def test_a_short_trips_file_is_noticed(tmp_path, caplog):
 def test_the_public_braess_file(public):
     network = cbcp.read_tntp(public / "tntp/Braess_net.tntp", public / "tntp/Braess_trips.tntp")
     outcome = cbcp.solve(network, FREE)
-    assert outcome.trip_min == approx(92) and outcome.segment_flow.ravel() == approx(
-        [4, 2, 2, 2, 4]
-    )
+    assert outcome.trip_min == approx(92)
+    assert outcome.segment_flow.ravel() == approx([4, 2, 2, 2, 4])
 
 
 @pytest.mark.parametrize(
@@ -96,12 +98,16 @@ def test_the_public_braess_file(public):
     ],
 )
 def test_public_networks_reach_the_best_known_flows(public, name, per_mile, trips, objective):
-    net, demand, best = (public / f"tntp/{name}_{part}.tntp" for part in ("net", "trips", "flow"))
-    network, links = cbcp.read_tntp(net, demand, per_mile), cbcp.read_tntp_links(net)
+    net_path = public / f"tntp/{name}_net.tntp"
+    network = cbcp.read_tntp(net_path, public / f"tntp/{name}_trips.tntp", per_mile)
     assert sum(group.demand_veh for group in network.groups) == approx(trips)
+
     flow = cbcp.solve(network, FREE, gap=1e-12).segment_flow[:, 0]
-    rise = links["b"] * (flow / links["capacity"]) ** links["power"] / (links["power"] + 1)
-    assert flow @ (links["free_flow_time"] * (1 + rise) + per_mile * links["length"]) == approx(
-        objective, rel=1e-8
-    )
-    assert flow == approx(np.loadtxt(best, skiprows=1)[:, 2], abs=1)
+    links = cbcp.read_tntp_links(net_path)
+    # The objective is the sum of each link's time, integrated from no flow to its flow.
+    mean_rise = links["b"] * (flow / links["capacity"]) ** links["power"] / (links["power"] + 1)
+    mean_minutes = links["free_flow_time"] * (1 + mean_rise) + per_mile * links["length"]
+    assert flow @ mean_minutes == approx(objective, rel=1e-8)
+
+    best_known_flow = np.loadtxt(public / f"tntp/{name}_flow.tntp", skiprows=1, usecols=2)
+    assert flow == approx(best_known_flow, abs=1)
