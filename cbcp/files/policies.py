@@ -14,8 +14,9 @@ from cbcp.files.numerals import as_number
 from cbcp.files.output import drafted
 from cbcp.files.settings import Contents, checked_keys, keyed, read_settings
 from cbcp.files.table import Faults
+from cbcp.model.market import market_of
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
-from cbcp.model.proposal import Policy, Proposal, as_proposal
+from cbcp.model.proposal import Policy, Proposal
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import amounts
 
@@ -57,10 +58,10 @@ def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) 
 def _check_against(scenario: Scenario, policy: Policy, place: object) -> None:
     """Refuse a policy that does not fit the scenario, and warn of amounts in the wrong unit."""
     with keyed(place):
-        terms = as_proposal(policy)._expand(scenario)[2]
-    highest_toll_usd = terms.price.max()
-    all_tolls_usd = terms.price[0].sum()
-    highest_credit_usd = terms.credit.max()
+        market = market_of(scenario, policy)
+    highest_toll_usd = market.price_usd.max()
+    all_tolls_usd = market.toll_usd.sum()
+    highest_credit_usd = market.credit_usd.max()
     if highest_toll_usd >= _DOUBTFUL_TOLL_USD:
         message = "Warning: %s, key toll: %g looks like cents. Give dollars."
         log.warning(message, place, highest_toll_usd)
@@ -178,7 +179,7 @@ def _with_names_found(
     if field == "credit":
         names = Names(scenario.group_names, "group")
     elif field.endswith("_by_bracket"):
-        names = Names(scenario._arrays.brackets, "bracket")
+        names = Names(scenario.arrays.brackets, "bracket")
     else:
         names = Names(scenario.segment_names, "segment")
     found: Contents = {}

@@ -132,7 +132,9 @@ def _tasks(scenarios: Mapping[str, Scenario], waiting: Mapping[int, Point]) -> l
 def _is_slow_to_solve(scenario: Scenario) -> bool:
     """Whether one equilibrium may take well over a millisecond."""
     flows = len(scenario.groups) * len(scenario.segments) * scenario.periods
-    return scenario.is_network or scenario._arrays.eligible_varies or flows > MOST_QUICK_FLOWS
+    arrays = scenario.arrays
+    eligible_vot_varies = bool(arrays.vot_varies[arrays.eligible].any())
+    return scenario.is_network or eligible_vot_varies or flows > MOST_QUICK_FLOWS
 
 
 def _run(task: Task) -> Results:
