@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from cbcp.model.values import amounts, count
+from cbcp.model.values import count, fraction, number
 
 FASTEST_MPH = 120
 _STATION_AND_TIME = ["station", "time"]
@@ -34,9 +34,9 @@ def hourly(
     """
     weekdays = [count(day, "hourly", "weekdays", 0, 6) for day in weekdays]
     hours = [count(hour, "hourly", "hours", 0, 23) for hour in hours]
-    whole_pct = int(amounts(min_observed_pct, "hourly", "min_observed_pct"))
+    whole_pct = int(number(min_observed_pct, "hourly", "min_observed_pct"))
     count(whole_pct, "hourly", "min_observed_pct", 0, 100)
-    amounts(min_coverage, "hourly", "min_coverage", share=True)
+    fraction(min_coverage, "hourly", "min_coverage")
 
     dropped: dict[str, int] = {}
 

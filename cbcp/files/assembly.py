@@ -1,15 +1,19 @@
 """Assemble a `Scenario` from its tables, with every fault listed at once."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from cbcp.errors import FieldError
+from cbcp.errors import FieldError, InputError
 from cbcp.files import columns
 from cbcp.files.columns import COLUMNS, CURVES, PERIOD_TABLES, Entry
 from cbcp.files.doubts import doubt_units
+from cbcp.files.formats import FIRST_FORMAT, NEWEST_FORMAT, is_meant_as_demand
 from cbcp.files.grid import Grid
 from cbcp.files.table import Faults, Row, read_table
 from cbcp.model.scenario import Group, Scenario, Segment, check_size
+
+log = logging.getLogger("cbcp")
 
 
 class ScenarioSettings(NamedTuple):
@@ -18,11 +22,12 @@ class ScenarioSettings(NamedTuple):
     name: str
     periods: int
     no_through: Sequence[str] = ()
+    format: int = NEWEST_FORMAT
 
 
 def assemble(grids: Mapping[str, Grid], settings: ScenarioSettings, faults: Faults) -> Scenario:
     """The scenario of these tables. `faults` holds any that were met in opening them."""
-    tables = _read_tables(grids, settings.periods, faults)
+    tables = _read_tables(grids, settings, faults)
     faults.stop_if_any()
 
     is_network = "from_node" in tables["segments"][0].values
@@ -43,20 +48,45 @@ def assemble(grids: Mapping[str, Grid], settings: ScenarioSettings, faults: Faul
     return scenario
 
 
-def _read_tables(grids: Mapping[str, Grid], periods: int, faults: Faults) -> dict[str, list[Entry]]:
+def _read_tables(
+    grids: Mapping[str, Grid], settings: ScenarioSettings, faults: Faults
+) -> dict[str, list[Entry]]:
     """Every table's entries. One that is absent, or has a faulty header, has none."""
     rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
-    for name, grid in grids.items():
-        required, optional = COLUMNS[name]
+    for name in COLUMNS:
+        if name not in grids:
+            continue
         with faults.noting():
-            rows[name] = read_table(grid, required, optional, may_be_empty=name in PERIOD_TABLES)
+            if name == "demand" and settings.format == FIRST_FORMAT:
+                rows[name] = _unannounced_demand_rows(grids[name], rows["groups"])
+            else:
+                rows[name] = _rows(grids[name], name)
 
     segments = columns.read_segments(rows["segments"], faults)
     groups = columns.read_groups(rows["groups"], segments, faults)
     tables = {"segments": segments, "groups": groups}
     for name, table in PERIOD_TABLES.items():
-        tables[name] = columns.read_by_period(rows[name], table, groups, periods, faults)
+        tables[name] = columns.read_by_period(rows[name], table, groups, settings.periods, faults)
     return tables
+
+
+def _rows(grid: Grid, name: str) -> list[Row]:
+    required, optional = COLUMNS[name]
+    return read_table(grid, required, optional, may_be_empty=name in PERIOD_TABLES)
+
+
+def _unannounced_demand_rows(grid: Grid, group_rows: list[Row]) -> list[Row]:
+    """The rows of a table named demand in a scenario of format 1, where it may be anything."""
+    group_names = [row.cells.get("group", "") for row in group_rows]
+    if not is_meant_as_demand(grid, group_names):
+        message = "Warning: %s: it is ignored. For demand by period, give it the columns %s."
+        log.warning(message, grid.place, ", ".join(COLUMNS["demand"].required))
+        return []
+    try:
+        return _rows(grid, "demand")
+    except InputError as error:
+        other_remedy = f"{grid.place}: if it is not demand by period, give it another name."
+        raise InputError(f"{error}\n{other_remedy}") from None
 
 
 def _segment(entry: Entry) -> Segment:

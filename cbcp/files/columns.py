@@ -59,6 +59,7 @@ _ABOVE_ZERO = ("capacity_veh", "length_mi", "vot_per_min")
 
 PERIOD_TABLES = {
     "vot": PeriodTable("vot_per_min", "values of time"),
+    "demand": PeriodTable("demand_veh", "demand"),
 }
 COLUMNS = {
     "segments": Columns(

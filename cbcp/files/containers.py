@@ -36,25 +36,27 @@ class Folder:
         """The tables that can be opened, by name."""
         grids = {}
         for name in COLUMNS:
-            file = self.file_of(name)
-            if file is None and name in PERIOD_TABLES:
-                continue
-            with faults.noting():
-                grids[name] = _first_filled_sheet(file or self.path / f"{name}.csv")
+            if self.has(name) or name not in PERIOD_TABLES:
+                with faults.noting():
+                    grids[name] = self.table(name)
         return grids
 
-    def file_of(self, table: str) -> Path | None:
+    def has(self, table: str) -> bool:
+        """Whether there is a file for this table."""
+        return self._file_of(table) is not None
+
+    def table(self, name: str) -> Grid:
+        """One table. If its file is a workbook, it is the first sheet that is not empty."""
+        sheets = grid.from_file(self._file_of(name) or self.path / f"{name}.csv")
+        return next((sheet for sheet in sheets if sheet.lines), sheets[0])
+
+    def _file_of(self, table: str) -> Path | None:
         """The file that holds a table, whatever the case of its name."""
         files = {file.name.lower(): file for file in sorted(self.path.iterdir())}
         for suffix in _TABLE_SUFFIXES:
             if table + suffix in files:
                 return files[table + suffix]
         return None
-
-
-def _first_filled_sheet(path: Path) -> Grid:
-    sheets = grid.from_file(path)
-    return next((sheet for sheet in sheets if sheet.lines), sheets[0])
 
 
 class Workbook:

@@ -41,6 +41,7 @@ def doubt_units(scenario: Scenario, tables: Mapping[str, list[Entry]]) -> None:
     for ceiling in CEILINGS:
         _doubt_large_numbers(tables[ceiling.table], ceiling)
     _doubt_decimal_points(tables["groups"])
+    _doubt_decimal_points(tables["demand"])
     _doubt_speeds(tables["segments"])
     if not scenario.is_network:
         _doubt_traffic(scenario, tables["segments"])
@@ -80,9 +81,10 @@ def _doubt_speeds(segments: list[Entry]) -> None:
 
 
 def _doubt_traffic(corridor: Scenario, segments: list[Entry]) -> None:
+    """Judge each segment in its busiest period."""
     too_busy = []
-    demand_veh = corridor.segment_demand_veh
-    for entry, segment, flow_veh in zip(segments, corridor.segments, demand_veh, strict=True):
+    peak_veh = corridor.arrays.load_veh.max(axis=1)
+    for entry, segment, flow_veh in zip(segments, corridor.segments, peak_veh, strict=True):
         if flow_veh / (segment.gp_lanes + segment.express_lanes) > _BUSIEST_LANE_VEH:
             too_busy.append(entry)
     doubt = (

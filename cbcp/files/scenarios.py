@@ -10,15 +10,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cbcp.errors import FieldError, InputError
+from cbcp.errors import InputError
 from cbcp.files import grid
 from cbcp.files.assembly import ScenarioSettings, assemble
 from cbcp.files.bundled import DATA
-from cbcp.files.columns import PERIOD_TABLES, PeriodTable
+from cbcp.files.columns import CURVES, PERIOD_TABLES, PeriodTable
 from cbcp.files.containers import SETTINGS_FILE, Folder, Workbook
+from cbcp.files.formats import NEWEST_FORMAT, check_format, format_needed, is_meant_as_demand
+from cbcp.files.names import key
 from cbcp.files.output import Record, Records, drafted, write_csv, write_workbook
 from cbcp.files.settings import checked_keys, keyed
 from cbcp.files.table import Faults, read_table
+from cbcp.model.parts import mean_over_periods
 from cbcp.model.scenario import MOST_PERIODS, Group, Scenario, Segment
 from cbcp.model.values import count, node
 
@@ -27,7 +30,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("cbcp")
 
-FORMAT = 1
 BUILT_IN = "san-mateo"
 
 
@@ -77,14 +79,15 @@ def _checked_settings(
     contents: Mapping[str, object], place: object, default_name: str
 ) -> ScenarioSettings:
     # The format comes first, since a newer one may have keys that are unknown here.
-    if contents.get("format", FORMAT) != FORMAT:
-        problem = f"this version of cbcp reads format {FORMAT}, not {contents['format']!r}."
-        raise FieldError("", "format", f"{problem} Upgrade cbcp, or write format = {FORMAT}.")
+    for name, value in contents.items():
+        if key(name) == "format":
+            check_format(value)
     given = checked_keys(place, contents, ("format", "periods"), ("name", "no_through"))
     return ScenarioSettings(
         name=node(given.get("name", default_name), "Scenario", "name"),
         periods=count(given["periods"], "Scenario", "periods", 1, MOST_PERIODS),
         no_through=given.get("no_through", ()),
+        format=int(given["format"]),
     )
 
 
@@ -94,15 +97,21 @@ def scenario_from_tables(
     periods: int = 1,
     *,
     vot: "pd.DataFrame | None" = None,
+    demand: "pd.DataFrame | None" = None,
     name: str = "corridor",
     no_through: Sequence[str] = (),
 ) -> Scenario:
-    """Build a scenario from DataFrames that have the columns of its files."""
+    """Build a scenario from DataFrames that have the columns of its files.
+
+    `vot` and `demand` are the optional tables that replace a group's values in some periods.
+    """
     frames = {"segments": segments, "groups": groups}
     if vot is not None:
         frames["vot"] = vot
+    if demand is not None:
+        frames["demand"] = demand
     grids = {table: grid.from_frame(frame, table) for table, frame in frames.items()}
-    contents = {"format": FORMAT, "periods": periods, "no_through": no_through}
+    contents = {"format": NEWEST_FORMAT, "periods": periods, "no_through": no_through}
     return assemble(grids, _checked_settings(contents, "", name), Faults())
 
 
@@ -121,14 +130,28 @@ def save_scenario(
         raise InputError(
             f"{path}: a scenario is a folder or a workbook. Give {path.stem} or {path.stem}.xlsx."
         )
+    _check_curves(scenario, path)
     tables = records(scenario)
-    settings = {"format": FORMAT, "name": scenario.name, "periods": scenario.periods}
+    settings = {"format": format_needed(tables), "name": scenario.name, "periods": scenario.periods}
     with drafted(path, overwrite) as draft:
         if path.suffix.lower() == ".xlsx":
             _write_sheets(draft, settings, scenario.no_through, tables)
         else:
             _write_files(draft, settings, scenario.no_through, tables)
             _blank_stale_tables(draft, path, scenario)
+
+
+def _check_curves(scenario: Scenario, path: Path) -> None:
+    """Refuse a curve that has no columns. Even a subclass of one that has would load as another."""
+    unsavable = [segment for segment in scenario.segments if type(segment.latency) not in CURVES]
+    if unsavable:
+        first = unsavable[0]
+        savable = " or ".join(curve.__name__ for curve in CURVES)
+        raise InputError(
+            f"{path}: segment {first.name!r} has a curve of the class "
+            f"{type(first.latency).__name__}, which a file cannot hold. Give it a {savable} "
+            "curve, or keep the scenario in Python."
+        )
 
 
 def _write_sheets(
@@ -167,8 +190,20 @@ def _blank_stale_tables(draft: Path, target: Path, scenario: Scenario) -> None:
         return
     for name, table in PERIOD_TABLES.items():
         file = draft / f"{name}.csv"
-        if not file.exists() and Folder(target).file_of(name):
+        if not file.exists() and _would_be_read(Folder(target), name, scenario):
             file.write_text(",".join(table.columns.required) + "\n", encoding="utf-8")
+
+
+def _would_be_read(folder: Folder, table: str, scenario: Scenario) -> bool:
+    """Whether loading this scenario from the folder would take up a table that is there."""
+    if not folder.has(table):
+        return False
+    if table != "demand":
+        return True
+    try:
+        return is_meant_as_demand(folder.table(table), scenario.group_names)
+    except InputError:
+        return True  # Loading would stop at it.
 
 
 def records(scenario: Scenario) -> dict[str, Records]:
@@ -205,7 +240,8 @@ def _group_record(group: Group) -> Record:
         "group": group.name,
         "origin": group.origin,
         "destination": group.destination,
-        "demand_veh": float(np.mean(group.demand_veh)),
+        "demand_veh": mean_over_periods(group.demand_veh),
+        # Stored digests hold NumPy's mean, whose last bit can differ from an exact one.
         "vot_per_min": float(np.mean(group.vot_per_min)),
         "eligible": group.eligible,
         "bracket": group.bracket,

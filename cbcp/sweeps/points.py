@@ -53,7 +53,7 @@ class Point(NamedTuple):
 class _PolicyGrid(NamedTuple):
     """One of a sweep's policies: the values to try for each key, and its file if it has one."""
 
-    axes: dict[str, list[Any]]
+    axes: dict[str, list[object]]
     file_name: str | None = None
 
     @property
@@ -137,7 +137,7 @@ def _policy_grid(given: object, place: str, folder: Path) -> _PolicyGrid:
     return _PolicyGrid({key: _axis(place, key, value) for key, value in contents.items()})
 
 
-def _fixed_axes(contents: Contents) -> dict[str, list[Any]]:
+def _fixed_axes(contents: Contents) -> dict[str, list[object]]:
     return {key: [value] for key, value in contents.items()}
 
 

@@ -2,7 +2,7 @@
 
 import csv
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -26,6 +26,21 @@ def test_a_saved_scenario_loads_whole(tmp_path, seed):
     assert cbcp.load_scenario(tmp_path / "new") == road
     with pytest.raises(cbcp.InputError, match="already exists"):
         cbcp.save_scenario(road, tmp_path / "new")
+
+
+@dataclass(frozen=True)
+class OwnCurve(cbcp.BPR):
+    """It has the fields of a curve that files hold, but may use them in any way."""
+
+
+@pytest.mark.parametrize("name", ["road", "road.xlsx"])
+def test_a_curve_that_no_file_holds_is_refused(tmp_path, san_mateo, name):
+    *others, last = san_mateo.segments
+    road = replace(san_mateo, segments=[*others, replace(last, latency=OwnCurve(2, 1800))])
+    message = "segment 'Millbrae'.* class OwnCurve.*Give it a PiecewiseAffine or BPR curve"
+    with pytest.raises(cbcp.InputError, match=message):
+        cbcp.save_scenario(road, tmp_path / "new" / name)
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_name_stays_text_in_a_spreadsheet(tmp_path):
@@ -115,7 +130,8 @@ def test_values_of_time_by_period(folder):
         ("groups.csv", "demand_veh", "demand_vhe", "row 1, column demand_vhe.*'demand_veh'"),
         ("segments.csv", "2.21", "-2.21", "row 3, column free_flow_min.*0 or more"),
         ("segments.csv", "2.21", "2,21", "row 3.*Put quotes"),
-        ("scenario.toml", "format = 1", "format = 2", "key format.*Upgrade"),
+        ("scenario.toml", "format = 1", "format = 3", "key format.*Upgrade"),
+        ("scenario.toml", "format = 1", "Format = 3\ncolour = 1", "key format.*Upgrade"),
         ("scenario.toml", "periods = 5", "periods = 0", "key periods.*from 1"),
         ("scenario.toml", "periods = 5", "periods = ", "line 3"),
     ],

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -130,6 +131,40 @@ def test_a_stored_journal_of_format_1_still_resumes(tmp_path, monkeypatch):
     policies = {"kind": "credit", "toll": 3, "credit": [0, 1.5]}
     table = cbcp.sweep(instance("A"), policies, output=tmp_path / "out.csv")
     assert list(table["revenue"]) == approx([15 / 4, 9 / 4])
+
+
+def with_demand_by_period(demand_veh):
+    """The example, in which the first group, which is eligible, has this demand."""
+    road = cbcp.load_scenario(DATA / "example")
+    first, *others = road.groups
+    return replace(road, groups=[replace(first, demand_veh=demand_veh), *others])
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_demand_by_period_is_swept_at_each_scale(tmp_path, monkeypatch, workers):
+    monkeypatch.setattr(running, "BATCH", 1)  # So that these few points reach other processes.
+    road = with_demand_by_period([400, 0, 1600, 800, 1200])
+    cbcp.save_scenario(road, tmp_path / "road.xlsx")
+    busier = road.scaled(demand=1.5)
+    policies = [cbcp.CreditPolicy(0.5, 1.5), {"kind": "discount", "toll": 1, "discount": 0.9}]
+    table = cbcp.sweep([tmp_path / "road.xlsx", busier], policies, workers=workers)
+
+    expected_costs = []
+    for scenario in (road, busier):
+        for policy in (cbcp.CreditPolicy(0.5, 1.5), cbcp.DiscountPolicy(1, 0.9)):
+            expected_costs.append(cbcp.solve(scenario, policy).societal_cost((1, 1, 1)))
+    assert list(table["societal_cost"]) == approx(expected_costs)
+
+
+@pytest.mark.parametrize("same_mean", [[0, 400, 1600, 800, 1200], 800])
+def test_the_journal_notices_a_change_in_one_periods_demand(tmp_path, same_mean):
+    policy = cbcp.DiscountPolicy(0.5, 0.5)
+    output = tmp_path / "out.csv"
+    road = with_demand_by_period([400, 0, 1600, 800, 1200])
+    first = cbcp.sweep(road, policy, output=output)
+    pd.testing.assert_frame_equal(cbcp.sweep(road, policy, output=output), first)
+    with pytest.raises(cbcp.InputError, match="have changed"):
+        cbcp.sweep(with_demand_by_period(same_mean), policy, output=output)
 
 
 def test_a_grid_that_is_too_large_is_refused():
