@@ -9,11 +9,13 @@ dependencies:
   - clarabel>=0.9
   - cvxpy>=1.6
   - ecos>=2.0.14
-  - highspy>=1.9
+  - jinja2>=3.1
+  - markupsafe>=2.1
   - numba>=0.61
   - numpy>=2
   - pandas>=2.2
   - scipy>=1.13
+  - tabulate>=0.10
   - pip
   - pip:
       # This brings Jupyter Book 1, papermill, nbval and the rest of pyproject.toml.

@@ -23,21 +23,19 @@ from cbcp.model.latency import BPR, PiecewiseAffine
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.proposal import Proposal
 from cbcp.model.scenario import Group, Scenario, Segment
+from cbcp.planning.appraisal import Appraisal, appraise
+from cbcp.planning.matching import Match, match
+from cbcp.planning.ranking import Sensitivity, sensitivity
+from cbcp.reports import findings as _findings  # noqa: F401 (it registers with `describing`)
 from cbcp.theory.assumptions import Assumptions, check_assumptions
 from cbcp.theory.construction import credit_to_discount, discount_to_credit
 
 if TYPE_CHECKING:
-    from cbcp.planning.appraisal import Appraisal, appraise
-    from cbcp.planning.matching import Match, match
-    from cbcp.planning.ranking import Sensitivity, sensitivity
     from cbcp.reports.memo import report
     from cbcp.sweeps.running import sweep
 
 # These need pandas, which is slow to import, so they load on first use.
 _LATER = {
-    "planning.appraisal": ("Appraisal", "appraise"),
-    "planning.matching": ("Match", "match"),
-    "planning.ranking": ("Sensitivity", "sensitivity"),
     "reports.memo": ("report",),
     "sweeps.running": ("sweep",),
 }

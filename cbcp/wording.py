@@ -2,20 +2,27 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeAlias
+
+# How a table's numbers are written: one format for all, or a format by column with "" for the rest.
+Digits: TypeAlias = str | Mapping[str, str]
 
 
 def num(value: float, spec: str = ",.2f") -> str:
-    """Format a number. Rounding twice keeps the last bits from deciding a case such as 0.125."""
-    return format(float(f"{value:.8g}"), f"z{spec}" if spec[0] != "+" else f"+z{spec[1:]}").replace(
-        "-", "−"
-    )
+    """Format a number, with a true minus sign and never a negative zero."""
+    # Rounding twice keeps the last bits from deciding a case such as 0.125.
+    rounded = float(f"{value:.8g}")
+    sign = "+" if spec.startswith("+") else ""
+    text = format(rounded, f"{sign}z{spec.removeprefix('+')}")  # "z" turns −0 into 0.
+    return text.replace("-", "−")
 
 
 def usd(value: float, digits: int = 0) -> str:
     """Dollars, with the sign in front."""
     text = num(value, f",.{digits}f")
-    return f"−${text[1:]}" if text.startswith("−") else f"${text}"
+    if text.startswith("−"):
+        return f"−${text.removeprefix('−')}"
+    return f"${text}"
 
 
 def gap(value: float) -> str:
@@ -23,14 +30,20 @@ def gap(value: float) -> str:
     return "below 1e-6" if value < 1e-6 else num(value, ".1e")
 
 
-def in_column(value: Any, column: str, digits: str | Mapping[str, str]) -> Any:
-    """A table's entry. `digits` is one format, or formats by column with "" for the rest."""
+def in_column(value: object, column: str, digits: Digits) -> object:
+    """A table's entry. A float becomes text, NaN becomes a blank, and all else is left alone."""
     if not isinstance(value, float):
         return value
-    spec = digits if isinstance(digits, str) else digits.get(column, digits.get("", ",.2f"))
-    return "" if math.isnan(value) else num(value, spec)
+    if math.isnan(value):
+        return ""
+    if isinstance(digits, str):
+        return num(value, digits)
+    usual = digits.get("", ",.2f")
+    return num(value, digits.get(column, usual))
 
 
 def many(count: int, noun: str) -> str:
     """A count with its noun, such as "1 segment" or "7 segments"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,} {noun}s"

@@ -16,63 +16,86 @@ from cbcp.theory.examples import instance
 CREDIT = DATA / "policies" / "credit.json"
 
 
-def test_solve(command):
-    status, out, _ = command("solve", "san-mateo", "--policy", CREDIT, "--json")
-    figures = json.loads(out)
-    assert status == 0 and figures["revenue"] == approx(15_387.50, abs=0.01)
-    assert {"gap", "eligible_cost", "ineligible_cost", "express_min", "gp_min"} <= set(figures)
-    assert len(figures["express_flow"]["Palo Alto to Millbrae g5"]["Belmont"]) == 5
-    assert "15,387.50" in command("solve", "san-mateo", "--policy", CREDIT, "--method", "convex")[1]
+@pytest.fixture
+def output(command):
+    """Run a command that must succeed, and return what it prints."""
+
+    def run(*words):
+        status, out, err = command(*words)
+        assert status == 0, err
+        return out
+
+    return run
+
+
+@pytest.fixture
+def figures(output):
+    """Run a command with --json, and return the object that it prints."""
+    return lambda *words: json.loads(output(*words, "--json"))
+
+
+def test_solve(output, figures):
+    words = ("solve", "san-mateo", "--policy", CREDIT)
+    outcome = figures(*words)
+    assert outcome["revenue"] == approx(15_387.50, abs=0.01)
+    assert {"gap", "eligible_cost", "ineligible_cost", "express_min", "gp_min"} <= set(outcome)
+    assert len(outcome["express_flow"]["Palo Alto to Millbrae g5"]["Belmont"]) == 5
+    assert "15,387.50" in output(*words, "--method", "convex")
 
 
 @pytest.mark.parametrize("kind", ["credit", "discount"])
 @pytest.mark.parametrize("method", ["exact", "zeroth-order"])
-def test_an_optimal_policy_is_a_valid_file(command, tmp_path, kind, method):
-    options = ["--kind", kind, "--method", method, "--weights", "20,1,0", "--iterations", 20]
-    options += ["--save-policy", tmp_path / "best.json"]
-    best = json.loads(command("optimize", "san-mateo", *options, "--json")[1])
-    assert json.loads((tmp_path / "best.json").read_text()) == best["policy"]
-    again = json.loads(
-        command("solve", "san-mateo", "--policy", tmp_path / "best.json", "--json")[1]
-    )
-    assert again["gp_min"] == approx(best["gp_min"])
+def test_an_optimal_policy_is_a_valid_file(command, output, figures, tmp_path, kind, method):
+    file = tmp_path / "best.json"
+    words = ["optimize", "san-mateo", "--kind", kind, "--weights", "20,1,0"]
+    words += ["--method", method, "--iterations", 20]
+    best = figures(*words, "--save-policy", file)
+    assert json.loads(file.read_text()) == best["policy"]
     assert (best["lower_bound"] is None) == (method == "zeroth-order")
-    assert command("optimize", "san-mateo", *options)[0] == 2  # The file is not overwritten.
-    assert "Found by" in command("optimize", "san-mateo", *options[:-2])[1]
+    assert "Found by" in output(*words)
+
+    again = figures("solve", "san-mateo", "--policy", file)
+    assert again["gp_min"] == approx(best["gp_min"])
+
+    status, _, _ = command(*words, "--save-policy", file)
+    assert status == 2  # The file is not overwritten.
 
 
-def test_compare_prints_a_verdict(command):
+def test_compare_prints_a_verdict(output, figures):
     words = ("compare", "san-mateo", "--weights", "1,5,1")
-    assert "tie within what is proved" in command(*words)[1]
-    out = " ".join(command(*words, "--min-eligible-share", 0.25, "--effort", 0.2)[1].split())
-    assert "Discounts win by $4,285.68. This depends on the planner" in out and "credits win" in out
-    assert json.loads(command(*words, "--json")[1])["depends_on_ties"] is False
-    assert "does not rank" in command(*words, "--method", "zeroth-order", "--iterations", 5)[1]
+    assert "tie within what is proved" in output(*words)
+    assert figures(*words)["depends_on_ties"] is False
+    assert "does not rank" in output(*words, "--method", "zeroth-order", "--iterations", 5)
+
+    guaranteed = output(*words, "--min-eligible-share", 0.25, "--effort", 0.2)
+    unwrapped = " ".join(guaranteed.split())
+    assert "Discounts win by $4,285.68. This depends on the planner" in unwrapped
+    assert "credits win" in unwrapped
 
 
-def test_constraints_from_a_file(command, tmp_path):
-    (tmp_path / "c.toml").write_text("toll_floor = 0.5\n[toll_cap]\nBelmont = 1\n")
-    words = ("optimize", "san-mateo", "--kind", "discount", "--weights", "1,5,1", "--json")
-    out = command(*words, "--constraints", tmp_path / "c.toml", "--toll-floor", 1)[1]
-    assert json.loads(out)["policy"]["toll"]["Belmont"] == [1] * 5
+def test_constraints_from_a_file(figures, tmp_path):
+    file = tmp_path / "constraints.toml"
+    file.write_text("toll_floor = 0.5\n[toll_cap]\nBelmont = 1\n")
+    words = ("optimize", "san-mateo", "--kind", "discount", "--weights", "1,5,1")
+    best = figures(*words, "--constraints", file, "--toll-floor", 1)
+    assert best["policy"]["toll"]["Belmont"] == [1, 1, 1, 1, 1]
 
 
-def test_check(command, tmp_path):
+def test_check(output, figures, tmp_path):
     cbcp.save_scenario(instance("N"), tmp_path)
-    status, out, _ = command("check", tmp_path, "--weights", "1,1,1")
-    assert status == 0 and "Assumption 4 fails" in out and "does not apply" in out
-    assert json.loads(command("check", "san-mateo", "--weights", "1,5,1", "--json")[1])[
-        "theorem_applies"
-    ]
+    out = output("check", tmp_path, "--weights", "1,1,1")
+    assert "Assumption 4 fails" in out
+    assert "does not apply" in out
+    assert figures("check", "san-mateo", "--weights", "1,5,1")["theorem_applies"]
 
 
-def test_an_approximate_outcome_says_so(command, tmp_path):
+def test_an_approximate_outcome_says_so(output, tmp_path):
     cbcp.save_scenario(instance("E", 2), tmp_path / "road")
-    (tmp_path / "p.toml").write_text('kind = "credit"\ntoll = 20\ncredit = 20\n')
-    out = command(
-        "solve", tmp_path / "road", "--policy", tmp_path / "p.toml", "--method", "convex"
-    )[1]
-    assert "paper's approximation" in out and "$0.80" in out
+    policy = tmp_path / "credit.toml"
+    policy.write_text('kind = "credit"\ntoll = 20\ncredit = 20\n')
+    out = output("solve", tmp_path / "road", "--policy", policy, "--method", "convex")
+    assert "paper's approximation" in out
+    assert "$0.80" in out
 
 
 @pytest.mark.parametrize(
@@ -90,26 +113,35 @@ def test_an_approximate_outcome_says_so(command, tmp_path):
 )
 def test_bad_input_gets_status_2(command, words, message):
     status, out, err = command(*words.split())
-    assert (status, out) == (2, "") and message in err and "Traceback" not in err
+    assert status == 2
+    assert out == ""
+    assert message in err
+    assert "Traceback" not in err
 
 
 def test_a_solver_that_fails_gets_status_1(command, monkeypatch):
     monkeypatch.setattr(convex, "SOLVERS", [("ECOS", {"max_iters": 1})])
-    assert command("solve", "san-mateo", "--policy", CREDIT, "--method", "convex")[:2] == (1, "")
+    status, out, _ = command("solve", "san-mateo", "--policy", CREDIT, "--method", "convex")
+    assert status == 1
+    assert out == ""
 
 
 @pytest.mark.parametrize("words", [["-c", "import cbcp"], ["-m", "cbcp", "--help"]])
 def test_nothing_slow_loads_at_the_start(words):
-    done = subprocess.run(
-        [sys.executable, "-X", "importtime", *words], capture_output=True, text=True
+    process = subprocess.run(
+        [sys.executable, "-X", "importtime", *words], capture_output=True, text=True, check=True
     )
-    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "cbcp" in loaded and not loaded & {"cvxpy", "numba", "altair", "pandas"}
+    # Each line of the log ends with a bar and the name of a module.
+    loaded = {line.split("|")[-1].strip() for line in process.stderr.splitlines()}
+    assert "cbcp" in loaded
+    assert loaded.isdisjoint({"altair", "cvxpy", "jinja2", "numba", "pandas", "scipy", "tabulate"})
 
 
 def test_the_first_solve_says_that_it_compiles_and_the_second_does_not(tmp_path):
     words = [sys.executable, "-m", "cbcp", "solve", "san-mateo", "--policy", CREDIT, "--json"]
-    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True}
-    first, second = (subprocess.run(words, **options, check=True) for _ in range(2))
-    assert first.stderr.count(b"compiling") == 1 and not second.stderr
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first = subprocess.run(words, env=environment, capture_output=True, check=True)
+    second = subprocess.run(words, env=environment, capture_output=True, check=True)
+    assert first.stderr.count(b"compiling") == 1
+    assert not second.stderr
     assert json.loads(first.stdout) == json.loads(second.stdout)

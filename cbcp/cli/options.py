@@ -1,51 +1,91 @@
-"""Options that several commands share."""
+"""What several commands share: how they are declared, their common options, and their output."""
 
 import argparse
 import json
-from collections.abc import Callable
-from typing import Any
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 from cbcp.errors import FieldError
 from cbcp.files.table import as_number
 
-Add = Callable[..., Any]
+Commands: TypeAlias = "argparse._SubParsersAction[ArgumentParser]"
+Act: TypeAlias = Callable[[Namespace], str]  # It runs a command, and returns the text to print.
+
+
+class Exportable(Protocol):
+    """A result that `--json` can print."""
+
+    def to_dict(self) -> Mapping[str, object]: ...
+
+
+Result = TypeVar("Result", bound=Exportable)
 
 
 class Once(argparse.Action):
     """An option that other commands repeat, and that here would silently keep only the last."""
 
-    def __call__(self, parser: Any, args: Any, value: Any, option: str | None = None) -> None:
+    def __call__(
+        self, parser: ArgumentParser, args: Namespace, value: object, option: str | None = None
+    ) -> None:
         if getattr(args, self.dest) is not None:
             parser.error(f"give {option} once. To compare several, use `cbcp appraise`.")
         setattr(args, self.dest, value)
 
 
-def command(commands: Any, name: str, purpose: str, act: Callable[[Any], str]) -> Add:
-    """Add a command that `act` runs, and return the function that adds its options."""
+def add_command(commands: Commands, name: str, purpose: str, act: Act) -> ArgumentParser:
+    """Add a command that `act` runs, and return its parser."""
     # Abbreviations would stop working as soon as a similar option was added.
     parser = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
     parser.set_defaults(act=act)
-    return parser.add_argument  # type: ignore[no-any-return]
+    return parser
 
 
-def on_scenario(commands: Any, name: str, purpose: str, act: Callable[[Any], str]) -> Add:
-    """The same for a command that answers a question about a scenario."""
-    add = command(commands, name, purpose, act)
-    add("scenario", help="a scenario folder or workbook, or san-mateo")
-    add("--json", action="store_true", help="print one JSON object, unrounded")
-    return add
+def add_question(commands: Commands, name: str, purpose: str, act: Act) -> ArgumentParser:
+    """Add a command that answers a question about a scenario, and return its parser."""
+    parser = add_command(commands, name, purpose, act)
+    parser.add_argument("scenario", help="a scenario folder or workbook, or san-mateo")
+    add_json(parser)
+    return parser
+
+
+def add_json(parser: ArgumentParser) -> None:
+    """Add --json, which `printed` obeys."""
+    parser.add_argument("--json", action="store_true", help="print one JSON object, unrounded")
+
+
+def add_weights(parser: ArgumentParser) -> None:
+    """Add --weights, which the user must give."""
+    parser.add_argument(
+        "--weights",
+        required=True,
+        type=weights,
+        metavar="E,R,I",
+        help="on eligible cost, revenue and ineligible cost",
+    )
+
+
+def add_amount(parser: ArgumentParser, flag: str, unit: str, meaning: str) -> None:
+    """Add an option that takes one amount."""
+    parser.add_argument(flag, type=amount, metavar=unit, help=meaning)
+
+
+def add_min_eligible_share(parser: ArgumentParser) -> None:
+    """Add --min-eligible-share."""
+    meaning = "of eligible traffic in every express lane, from 0 to 1"
+    add_amount(parser, "--min-eligible-share", "SHARE", meaning)
 
 
 def amount(text: str) -> float:
-    """A number, perhaps with a dollar or percent sign."""
+    """Read a number, perhaps with a dollar or percent sign."""
     try:
         return as_number(text, "", False, share=True)
     except FieldError as error:
         raise argparse.ArgumentTypeError(error.problem) from None
 
 
-def weights(text: str) -> tuple[float, ...]:
-    """Three numbers with commas between them."""
+def weights(text: str) -> tuple[float, float, float]:
+    """Read three numbers with commas between them."""
     try:
         eligible, revenue, ineligible = map(float, text.split(","))
     except ValueError:
@@ -54,17 +94,14 @@ def weights(text: str) -> tuple[float, ...]:
     return eligible, revenue, ineligible
 
 
-def add_weights(add: Add) -> None:
-    """Add --weights."""
-    meaning = "on eligible cost, revenue and ineligible cost"
-    add("--weights", required=True, type=weights, metavar="E,R,I", help=meaning)
-
-
-def given(args: Any, *names: str) -> dict[str, Any]:
+def given(args: Namespace, *names: str) -> dict[str, Any]:
     """Those of these options that the user gave, so that the library's defaults fill the rest."""
-    return {name: vars(args)[name] for name in names if vars(args).get(name) is not None}
+    options = {name: getattr(args, name) for name in names}
+    return {name: value for name, value in options.items() if value is not None}
 
 
-def printed(args: Any, result: Any, describe: Callable[[Any], str]) -> str:
-    """A result as JSON, or for people."""
-    return json.dumps(result.to_dict(), allow_nan=False) if args.json else describe(result)
+def printed(args: Namespace, result: Result, describe: Callable[[Result], str]) -> str:
+    """A result as JSON if the user asked for that, and else as `describe` puts it."""
+    if args.json:
+        return json.dumps(result.to_dict(), allow_nan=False)
+    return describe(result)

@@ -1,59 +1,93 @@
 """`init` and `calibrate`, which write scenarios."""
 
 import shlex
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
 
 import cbcp
-from cbcp.cli import summaries
-from cbcp.cli.options import command, printed
+from cbcp.cli.options import Commands, add_command, add_json, printed
 from cbcp.files.bundled import DATA
 from cbcp.files.output import check_free, drafted
+from cbcp.reports import summaries
 
 
-def add_to(commands: Any) -> None:
+def add_to(commands: Commands) -> None:
     """Add these commands."""
-    init = command(commands, "init", "write a scenario to edit", _init)
-    init("output", type=Path, metavar="DIR", help="a new folder, or a workbook's name with .xlsx")
-    meaning = "copy this scenario, such as san-mateo (default: a small invented one)"
-    init("--from", dest="source", default=DATA / "example", metavar="SCENARIO", help=meaning)
+    _add_init(commands)
+    _add_calibrate(commands)
+
+
+def _add_init(commands: Commands) -> None:
+    parser = add_command(commands, "init", "write a scenario to edit", _init)
+    parser.add_argument(
+        "output", type=Path, metavar="DIR", help="a new folder, or a workbook's name with .xlsx"
+    )
+    parser.add_argument(
+        "--from",
+        dest="source",
+        default=DATA / "example",
+        metavar="SCENARIO",
+        help="copy this scenario, such as san-mateo (default: a small invented one)",
+    )
+    _add_overwrite(parser)
+
+
+def _init(args: Namespace) -> str:
+    scenario = cbcp.load_scenario(args.source)
+    cbcp.save_scenario(scenario, args.output, overwrite=args.overwrite)
+    return f"Wrote {args.output}. Edit it, {_next_step(args.output)}"
+
+
+def _add_calibrate(commands: Commands) -> None:
     purpose = "build a scenario from detector and census files"
-    calibrate = command(commands, "calibrate", purpose, _calibrate)
-    calibrate("settings", help="a TOML or JSON file that names the files and the segments")
-    calibrate("--output", required=True, type=Path, metavar="DIR", help="a new folder or .xlsx")
-    calibrate(
+    parser = add_command(commands, "calibrate", purpose, _calibrate)
+    parser.add_argument(
+        "settings", help="a TOML or JSON file that names the files and the segments"
+    )
+    parser.add_argument(
+        "--output", required=True, type=Path, metavar="DIR", help="a new folder or .xlsx"
+    )
+    parser.add_argument(
         "--data", metavar="DIR", help="where the settings' paths start (default: beside them)"
     )
-    calibrate("--json", action="store_true", help="print one JSON object, unrounded")
-    for add in (init, calibrate):
-        add("--overwrite", action="store_true", help="replace a scenario that is already there")
+    add_json(parser)
+    _add_overwrite(parser)
 
 
-def _next_step(output: Path) -> str:
-    return f"cbcp compare {shlex.quote(str(output))} --weights 1,1,1"
-
-
-def _init(args: Any) -> str:
-    cbcp.save_scenario(cbcp.load_scenario(args.source), args.output, overwrite=args.overwrite)
-    return f"Wrote {args.output}. Edit it, and then run:\n  {_next_step(args.output)}"
-
-
-def _calibrate(args: Any) -> str:
+def _calibrate(args: Namespace) -> str:
+    # These need pandas and Altair, which are slow to import.
     from cbcp.calibration import calibrate
     from cbcp.reports import fits
 
-    is_book = args.output.suffix.lower() == ".xlsx"
-    page = args.output.with_suffix(".html") if is_book else args.output / "calibration.html"
-    for path in (args.output, page):
-        check_free(path, args.overwrite)
-    found = calibrate(args.settings, args.data)
-    html = fits.page(found)
-    cbcp.save_scenario(found.scenario, args.output, overwrite=args.overwrite)
-    with drafted(page, args.overwrite) as draft:
-        draft.write_text(html, encoding="utf-8")
-    dropped = "; ".join(f"{rows:,} {reason}" for reason, rows in found.dropped.items()) or "none"
-    parts = [summaries.of_frame(fits.fits(found), fits.DIGITS), f"Readings dropped: {dropped}."]
-    parts.append(
-        f"Wrote {args.output}. See the fits in {page}, and then run:\n  {_next_step(args.output)}"
+    page_path = _page_path(args.output)
+    check_free(args.output, args.overwrite)
+    check_free(page_path, args.overwrite)
+
+    calibration = calibrate(args.settings, args.data)
+    page = fits.page(calibration)  # It is drawn first, so that a failure writes nothing.
+    cbcp.save_scenario(calibration.scenario, args.output, overwrite=args.overwrite)
+    with drafted(page_path, args.overwrite) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+    text = (
+        f"{summaries.of_calibration(calibration)}\n\n"
+        f"Wrote {args.output}. See the fits in {page_path}, {_next_step(args.output)}"
     )
-    return printed(args, found, lambda _: "\n\n".join(parts))
+    return printed(args, calibration, lambda _: text)
+
+
+def _page_path(output: Path) -> Path:
+    """Where the page of fits goes: beside a workbook, or inside a folder."""
+    if output.suffix.lower() == ".xlsx":
+        return output.with_suffix(".html")
+    return output / "calibration.html"
+
+
+def _add_overwrite(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace a scenario that is already there"
+    )
+
+
+def _next_step(output: Path) -> str:
+    return f"and then run:\n  cbcp compare {shlex.quote(str(output))} --weights 1,1,1"

@@ -1,37 +1,40 @@
-"""Like for like: the discount that matches a credit at the same tolls, and the reverse."""
+"""Like for like: the discount that matches a credit at the same tolls, and the reverse.
+
+The problem is to find the least *level* of the other kind of subsidy at which a measure, revenue or
+access, equals that of the policy given. The measure need not be monotone in the level, and it jumps
+where travellers tie, so a root finder could miss the first answer or chase one that is not there.
+Instead the levels are scanned from no subsidy to one that pays every toll, and each step in which
+the measure reaches or passes its target is bisected. Bisection closes on a match if the measure is
+continuous there, and otherwise on the jump. Two crossings within one step can be missed.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
+from cbcp import describing
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InputError, choose_from
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.proposal import Policy, Proposal, as_proposal
 from cbcp.model.scenario import Scenario
-from cbcp.wording import num, usd
+from cbcp.planning.bisection import Boundary, boundary, sign_beyond
 
 MEASURES: dict[str, Callable[[Outcome], float]] = {
     "revenue": lambda outcome: outcome.revenue,
     "access": lambda outcome: outcome.express_share(eligible=True),
 }
-STEPS = 100
+STEPS = 100  # of the scan
+HALVINGS = 24  # of a step that holds a crossing
 
-
-def boundary(
-    side: Callable[[float], float], low: float, high: float, steps: int = 24
-) -> tuple[float, float]:
-    """Two close points, by bisection: one on the same `side` as `low`, and one that is not."""
-    start = side(low)
-    for _ in range(steps):
-        middle = (low + high) / 2
-        low, high = (middle, high) if side(middle) == start else (low, middle)
-    return low, high
+# Each of these is a share of the measure's largest value in the scan.
+CORRIDOR_NOISE = 1e-9  # The corridor solver's error in the measure
+OTHER_NOISE = 1e-4  # Any other solver's
+LEAST_JUMP = 1e-5  # A miss that is still this large after bisection is a jump.
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,42 +67,21 @@ class Match:
     @property
     def verdict(self) -> str:
         """The answer in words."""
-        answer = as_proposal(self.policy)
-        per = f" a {answer.credit_per}" * (answer.credit_per != "periods")
+        return describing.summary(self)
 
-        def level(value: float) -> str:
-            return (
-                f"a credit of {usd(value, 2)}{per}"
-                if answer.kind == "credit"
-                else f"a discount of {num(value, '.2%')}"
-            )
-
-        def measure(value: float) -> str:
-            return usd(value) if self.on == "revenue" else num(value, ".1%")
-
-        target, reached = (measure(MEASURES[self.on](each)) for each in (self.given, self.outcome))
-        text = f"At the same tolls, {level(self.level)} gives the same {self.on}: {target}."
-        if self.jump:
-            text = (
-                f"No {answer.kind} is sure to give the same {self.on}, {target}. At "
-                f"{level(self.level)} "
-                f"some drivers tie, and it jumps from {measure(self.jump[0])} to "
-                f"{measure(self.jump[1])}."
-            )
-        elif not self.exact:
-            text = f"No {answer.kind} gives the same {self.on}, {target}. "
-            text += f"The nearest is {level(self.level)}, with {reached}."
-        if self.other_levels:
-            text += (
-                f" It crosses that figure again at {', and '.join(map(level, self.other_levels))}."
-            )
-        return text
-
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """What `cbcp match --json` prints."""
-        names = ("on", "level", "exact", "jump", "other_levels", "verdict")
-        parts = {name: getattr(self, name).to_dict() for name in ("policy", "given", "outcome")}
-        return {name: getattr(self, name) for name in names} | parts
+        return {
+            "on": self.on,
+            "level": self.level,
+            "exact": self.exact,
+            "jump": self.jump,
+            "other_levels": self.other_levels,
+            "verdict": self.verdict,
+            "policy": self.policy.to_dict(),
+            "given": self.given.to_dict(),
+            "outcome": self.outcome.to_dict(),
+        }
 
 
 def match(
@@ -112,51 +94,100 @@ def match(
     """
     if on not in MEASURES:
         raise FieldError("match", "on", f"{on!r} is unknown. {choose_from(on, MEASURES)}")
-    given, source = solve(scenario, policy), as_proposal(policy)
-    if source.kind == "hybrid":
+    given = solve(scenario, policy)
+    kind = as_proposal(policy).kind
+    if kind == "hybrid":
         raise InputError("match: a hybrid has no other kind. Give a credit or a discount.")
-    kept = {
-        name: getattr(source, name) for name in ("toll", "toll_per_mile", "enrolment", "carpools")
-    }
-    bare, kind, most = Proposal(**kept, credit_per=credit_per), "discount", 1.0
-    if source.kind == "discount":
-        kind, most = "credit", float(given._terms.price[0][scenario._arrays.has_express].sum())
-        most /= bare._credit_share(scenario)
+    unsubsidised = _without_subsidy(policy, credit_per)
+
+    # A small credit matters most, and so does a large discount, so the steps are finest there.
+    squares = np.linspace(0, 1, STEPS + 1) ** 2
+    if kind == "discount":
+        levels = _ample_credit_usd(given) / unsubsidised._credit_share(scenario) * squares
+    else:
+        levels = 1 - squares[::-1]
 
     @cache
     def outcome_at(level: float) -> Outcome:
-        if not isinstance(policy, Proposal) and (kind == "discount" or credit_per == "periods"):
-            return solve(
-                scenario, (CreditPolicy if kind == "credit" else DiscountPolicy)(policy.toll, level)
-            )
-        found = (
-            replace(bare, credit=level) if kind == "credit" else Proposal(**kept, discount=level)
-        )
-        return solve(scenario, found)
+        if kind == "discount":
+            return solve(scenario, _with_credit(policy, unsubsidised, level))
+        return solve(scenario, _with_discount(policy, unsubsidised, level))
 
-    def value(level: float) -> float:
-        return MEASURES[on](outcome_at(level))
+    return _first_match(given, on, levels.tolist(), outcome_at)
 
-    # A small credit matters most, and so does a large discount.
-    steps = np.linspace(0, 1, STEPS + 1)
-    levels: list[float] = (most * (steps**2 if kind == "credit" else 1 - steps[::-1] ** 2)).tolist()
-    target, scale = MEASURES[on](given), max(map(value, levels)) or 1.0
-    slack = scale * (1e-9 if given.solver == "corridor" else 1e-4)
 
-    def side(level: float) -> float:
-        return float(np.sign(value(level) - target)) * (abs(value(level) - target) > slack)
-
-    crossings = [(0.0, 0.0)] if side(0.0) == 0 else []
-    for low, high in pairwise(levels):
-        if side(low) and side(high) != side(low):
-            crossings.append(boundary(side, low, high))
-    if not crossings:
-        nearest = min(levels, key=lambda level: round(abs(value(level) - target) / scale, 9))
-        return Match(given, outcome_at(nearest), on, nearest, False, None, ())
-    low, high = crossings[0]
-    exact = abs(value(high) - target) <= slack + 1e-5 * scale
-    level = high if exact else max(low, high, key=value)
-    jump = None if exact else (value(low), value(high))
-    return Match(
-        given, outcome_at(level), on, level, exact, jump, tuple(high for _, high in crossings[1:])
+def _without_subsidy(policy: Policy, credit_per: str) -> Proposal:
+    """What the answer keeps of the policy given: its tolls, enrolment and carpools."""
+    proposal = as_proposal(policy)
+    return Proposal(
+        toll=proposal.toll,
+        toll_per_mile=proposal.toll_per_mile,
+        enrolment=proposal.enrolment,
+        carpools=proposal.carpools,
+        credit_per=credit_per,
     )
+
+
+def _with_credit(given: Policy, unsubsidised: Proposal, credit_usd: float) -> Policy:
+    """A candidate credit. It is a `Proposal` only if the policy given is, or if it must be."""
+    if isinstance(given, Proposal) or unsubsidised.credit_per != "periods":
+        return replace(unsubsidised, credit=credit_usd)
+    return CreditPolicy(given.toll, credit_usd)
+
+
+def _with_discount(given: Policy, unsubsidised: Proposal, discount: float) -> Policy:
+    """A candidate discount. It is a `Proposal` only if the policy given is."""
+    if isinstance(given, Proposal):
+        return replace(unsubsidised, discount=discount, credit_per="periods")
+    return DiscountPolicy(given.toll, discount)
+
+
+def _ample_credit_usd(outcome: Outcome) -> float:
+    """A credit for all the periods that is large enough to pay every toll."""
+    return float(outcome._terms.price[0][outcome.scenario._arrays.has_express].sum())
+
+
+def _first_match(
+    given: Outcome, on: str, levels: list[float], outcome_at: Callable[[float], Outcome]
+) -> Match:
+    """The match at the first crossing among the rising `levels`, or else the nearest of them."""
+    measure = MEASURES[on]
+    target = measure(given)
+
+    def value_at(level: float) -> float:
+        return measure(outcome_at(level))
+
+    def miss_at(level: float) -> float:
+        return value_at(level) - target
+
+    scale = max(value_at(level) for level in levels) or 1.0
+    noise = scale * (CORRIDOR_NOISE if given.solver == "corridor" else OTHER_NOISE)
+    crossings = _crossings(lambda level: sign_beyond(miss_at(level), noise), levels)
+
+    exact = False
+    jump = None
+    if crossings:
+        first = crossings[0]
+        exact = abs(miss_at(first.above)) <= noise + LEAST_JUMP * scale
+        if exact:
+            level = first.above
+        else:
+            level = max(first.below, first.above, key=value_at)
+            jump = (value_at(first.below), value_at(first.above))
+    else:
+        # Rounding lets the least level win among those that only rounding error sets apart.
+        level = min(levels, key=lambda level: round(abs(miss_at(level)) / scale, 9))
+
+    other_levels = tuple(crossing.above for crossing in crossings[1:])
+    return Match(given, outcome_at(level), on, level, exact, jump, other_levels)
+
+
+def _crossings(side: Callable[[float], int], levels: list[float]) -> list[Boundary]:
+    """Each place where the measure reaches or passes its target. `side` is 0 on the target."""
+    crossings = []
+    if side(0.0) == 0:
+        crossings.append(Boundary(below=0.0, above=0.0))
+    for low, high in pairwise(levels):
+        if side(low) != 0 and side(high) != side(low):
+            crossings.append(boundary(side, low, high, HALVINGS))
+    return crossings

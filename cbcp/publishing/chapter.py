@@ -1,40 +1,39 @@
 """What every chapter needs in order to print figures that are the same on every machine."""
 
 import logging
-from collections.abc import Mapping
-from typing import Any
 
 import altair as alt
 from IPython.display import HTML
 from myst_nb import glue
 
 from cbcp.publishing.sphinx_charts import VEGA_LITE
-from cbcp.reports.charts import LOOK
 from cbcp.reports.page import as_table
-from cbcp.wording import gap, many, num, usd
+from cbcp.reports.plotting import LOOK, Rows
+from cbcp.wording import Digits, gap, many, num, usd
 
 __all__ = ["checked", "failed", "gap", "many", "num", "say", "start", "table", "usd"]
 
 
 def start() -> None:
     """Show charts with no network, and keep first-use messages out of the stored outputs."""
-
-    def as_spec(spec: dict[str, Any]) -> dict[str, Any]:
-        del spec["$schema"]  # Its version differs between Altair, JupyterLab and the site.
-        return {
-            VEGA_LITE: spec | {"config": LOOK},
-            "text/plain": "(To see this chart, run the cell or trust the notebook.)",
-        }
-
-    alt.renderers.register("cbcp", as_spec)
+    alt.renderers.register("cbcp", _chart_output)
     alt.renderers.enable("cbcp")
     alt.data_transformers.disable_max_rows()
     logging.getLogger("cbcp.compiling").disabled = True
 
 
+def _chart_output(spec: dict[str, object]) -> dict[str, object]:
+    """A chart as a notebook stores it, by MIME type."""
+    del spec["$schema"]  # Its version differs between Altair, JupyterLab and the site.
+    return {
+        VEGA_LITE: spec | {"config": LOOK},
+        "text/plain": "(To see this chart, run the cell or trust the notebook.)",
+    }
+
+
 def checked(violation: float, limit: float = 1e-9) -> str:
     """The worst violation of a statement. One above the limit stops the notebook."""
-    if not violation <= limit:
+    if not violation <= limit:  # Written so that NaN fails too.
         raise AssertionError(f"A check failed: the violation {violation:.1e} is above {limit:.0e}.")
     worst = f"{violation:.1e}" if violation > 0 else "0"
     return f"{worst} (limit {limit:.0e})".replace("e-0", "e-")
@@ -42,7 +41,7 @@ def checked(violation: float, limit: float = 1e-9) -> str:
 
 def failed(violation: float, limit: float = 1e-6) -> str:
     """The violation in a control, which drops an assumption. One that passes stops the notebook."""
-    if not violation > limit:
+    if not violation > limit:  # Written so that NaN stops it too.
         raise AssertionError(f"A control passed, with a violation of only {violation:.1e}.")
     return f"the check fails, by {num(violation, '.3g')}"
 
@@ -54,10 +53,12 @@ def say(**texts: object) -> None:
 
 
 class _Table(HTML):  # type: ignore[misc]
+    """HTML whose plain-text form is the same in every run."""
+
     def __repr__(self) -> str:
         return "(a table)"
 
 
-def table(rows: Any, digits: str | Mapping[str, str] = ",.2f") -> Any:
+def table(rows: Rows, digits: Digits = ",.2f") -> HTML:
     """Rows as a table, with one format for all the numbers, or a format by column."""
     return _Table(as_table(rows, digits))

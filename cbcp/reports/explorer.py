@@ -1,7 +1,12 @@
-"""Sliders over a grid of policies that is solved in advance, so that the page needs no server."""
+"""Sliders over a grid of policies that is solved in advance, so that the page needs no server.
+
+`grid` solves the policies, with a row for each, and `chart` shows the rows that the sliders choose.
+A row has a column for each bar, named by the panel's stem and the bar's place: time0 and time1 for
+the express and the general lanes, revenue0, and share0, gain0, share1, gain1... for the brackets.
+"""
 
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import altair as alt
 import numpy as np
@@ -9,120 +14,179 @@ import pandas as pd
 
 from cbcp.equilibrium.solve import solve
 from cbcp.model.policy import DiscountPolicy
-from cbcp.model.proposal import Proposal
+from cbcp.model.proposal import Policy, Proposal
 from cbcp.model.scenario import Scenario
-from cbcp.planning.appraisal import bracket_labels
-from cbcp.reports.charts import MEANINGS, titled
+from cbcp.planning.appraisal import bracket_labels, eligibility_labels
+from cbcp.planning.trips import mean_trips, travelling
+from cbcp.reports.plotting import MEANINGS, Chart, titled
 
 KINDS = ("credit", "discount")
 MOST_BRACKETS = 12  # More would make the page too large, so they go by eligibility.
+TOLL_STEPS = 30
+CREDIT_STEPS = 40
+
+# A Vega expression for the two rows that the sliders choose, one of each kind.
+CHOSEN_ROWS = (
+    "abs(datum.toll - toll) < 1e-4 && "
+    "abs(datum.level - (datum.kind == 'credit' ? credit : discount)) < 1e-4"
+)
 
 
-def _brackets(scenario: Scenario) -> dict[str, Any]:
-    """The groups in each bracket that has any traffic."""
-    labels, arrays = np.array(bracket_labels(scenario)), scenario._arrays
-    if len(set(labels)) > MOST_BRACKETS:
-        labels = np.where(arrays.eligible, "eligible", "ineligible")
-    return {str(name): labels == name for name in dict.fromkeys(labels[arrays.demand > 0])}
+class Panel(NamedTuple):
+    """One of the chart's bar charts."""
+
+    stem: str  # of its columns in the grid
+    labels: list[str]  # of its bars
+    title: str
+    unit: str
+    digits: str  # a D3 format
 
 
 def grid(scenario: Scenario, most_toll: float, most_credit: float) -> pd.DataFrame:
     """A row for each kind, toll and level of help: dollars a year of credit, or percent off."""
-    members, free = (
-        np.array(list(_brackets(scenario).values())),
-        solve(scenario, DiscountPolicy(0, 0)),
-    )
-    trips, crossings = (
-        members @ scenario._arrays.demand * scenario.periods,
-        members @ free._per_group(1, 1),
-    )
-    levels = [("credit", level) for level in np.linspace(0, most_credit, 41)]
-    levels += [("discount", level) for level in range(101)]
+    labels = _labels(scenario)
+    before = mean_trips(solve(scenario, DiscountPolicy(0, 0)), labels)
+    tolls_usd = np.linspace(0, most_toll, TOLL_STEPS + 1)
+    subsidies = [("credit", level) for level in np.linspace(0, most_credit, CREDIT_STEPS + 1)]
+    subsidies += [("discount", level) for level in range(101)]
+
     rows = []
-    for toll, (kind, level) in product(np.linspace(0, most_toll, 31), levels):
-        credit = Proposal(toll, credit=level, credit_per="year", cash=True)
-        found = solve(scenario, credit if kind == "credit" else DiscountPolicy(toll, level / 100))
-        gain = members @ (free._accounts - found._accounts)[:2].sum(axis=0) / trips
-        share = 100 * (members @ found._per_group(0, 1)) / crossings
-        row = {"kind": kind, "toll": toll, "level": level, "revenue0": round(found.revenue)}
-        row |= {"time0": round(found.express_min, 2), "time1": round(found.gp_min, 2)}
-        row |= {f"share{at}": round(value, 1) for at, value in enumerate(share)}
-        rows.append(row | {f"gain{at}": round(value, 3) + 0.0 for at, value in enumerate(gain)})
+    for toll_usd, (kind, level) in product(tolls_usd, subsidies):
+        outcome = solve(scenario, _policy(kind, toll_usd, level))
+        after = mean_trips(outcome, labels)
+        row = {
+            "kind": kind,
+            "toll": toll_usd,
+            "level": level,
+            "revenue0": round(outcome.revenue),
+            "time0": round(outcome.express_min, 2),
+            "time1": round(outcome.gp_min, 2),
+        }
+        for place, share in enumerate(after.express_share):
+            row[f"share{place}"] = round(100 * share, 1)
+        for place, gain_usd in enumerate(before.cost_usd - after.cost_usd):
+            row[f"gain{place}"] = round(gain_usd, 3) + 0.0  # Adding 0 turns −0 into 0.
+        rows.append(row)
     return pd.DataFrame(rows).round(6)
 
 
-def chart(scenario: Scenario, table: pd.DataFrame) -> Any:
-    """Four panels that follow three sliders."""
-    steps = {name: np.unique(values) for name, values in table.groupby("kind")["level"]}
-    steps["toll"] = np.unique(table["toll"])
-    sliders = []
-    for name, label, start in (
-        ("toll", "Toll ($ a segment)", 5),
-        ("credit", "Credit ($ a year)", 8),
-        ("discount", "Discount (%)", 50),
-    ):
-        values = steps[name].tolist()
-        slider = alt.binding_range(min=0, max=values[-1], step=values[1], name=label)
-        sliders.append(alt.param(name=name, value=values[start], bind=slider))
-    level = "(datum.kind == 'credit' ? credit : discount)"
-    near = f"abs(datum.toll - toll) < 1e-4 && abs(datum.level - {level}) < 1e-4"
-    scale = alt.Scale(domain=KINDS, range=[MEANINGS[kind] for kind in KINDS])
+def _labels(scenario: Scenario) -> list[str]:
+    """The bar that each group counts towards."""
+    labels = bracket_labels(scenario)
+    return labels if len(set(labels)) <= MOST_BRACKETS else eligibility_labels(scenario)
 
-    def panel(stem: str, labels: list[str], title: str, unit: str, digits: str) -> Any:
-        keys = [f"{stem}{at}" for at in range(len(labels))]
-        names = alt.LookupData(pd.DataFrame({"key": keys, "label": labels}), "key", ["label"])
-        low, high = min(table[keys].min().min(), 0), max(table[keys].max().max(), 0)
-        room = 0.14 * (high - low) or 1.0  # for the figures at the ends of the bars
-        span = alt.Scale(domain=[low - room * (low < 0), high + room], nice=False)
-        rows = (
-            alt.Chart().transform_filter(near).transform_fold(keys).transform_lookup("key", names)
-        )
-        rows = rows.encode(
-            x=alt.X("value:Q", title=unit, scale=span, stack=None),
-            y=alt.Y("label:N", title=None, sort=labels),
+
+def _policy(kind: str, toll_usd: float, level: float) -> Policy:
+    if kind == "credit":
+        return Proposal(toll_usd, credit=level, credit_per="year", cash=True)
+    return DiscountPolicy(toll_usd, level / 100)
+
+
+def chart(scenario: Scenario, table: pd.DataFrame) -> Chart:
+    """Four panels that follow three sliders, over the `table` that `grid` made."""
+    credits = table[table["kind"] == "credit"]
+    discounts = table[table["kind"] == "discount"]
+    sliders = [
+        _slider("toll", "Toll ($ a segment)", table["toll"], start_step=5),
+        _slider("credit", "Credit ($ a year)", credits["level"], start_step=8),
+        _slider("discount", "Discount (%)", discounts["level"], start_step=50),
+    ]
+    panels = [_bars(panel, table) for panel in _panels(scenario)]
+    whole = alt.concat(*panels, columns=2, data=_as_csv(table)).add_params(*sliders)
+    return titled(whole, "The same toll falls differently under a credit and a discount")
+
+
+def _slider(name: str, label: str, column: "pd.Series[float]", start_step: int) -> alt.Parameter:
+    """A slider over a column's values, which rise from 0 in even steps."""
+    values = np.unique(column).tolist()
+    control = alt.binding_range(min=0, max=values[-1], step=values[1], name=label)
+    return alt.param(name=name, value=values[start_step], bind=control)
+
+
+def _panels(scenario: Scenario) -> list[Panel]:
+    brackets = travelling(scenario, _labels(scenario))
+    return [
+        Panel(
+            stem="time",
+            labels=["express lane", "general lanes"],
+            title="Travel time",
+            unit="Minutes, end to end",
+            digits=".1f",
+        ),
+        Panel(
+            stem="revenue",
+            labels=["the agency"],
+            title="Revenue",
+            unit=f"Dollars over {scenario.periods} peak hours",
+            digits="$,.0f",
+        ),
+        Panel(
+            stem="share",
+            labels=brackets,
+            title="Who rides the express lane",
+            unit="Share of the bracket's driving (%)",
+            digits=".0f",
+        ),
+        Panel(
+            stem="gain",
+            labels=brackets,
+            title="Who gains against no toll",
+            unit="Dollars a trip",
+            digits="+$.2f",
+        ),
+    ]
+
+
+def _bars(panel: Panel, table: pd.DataFrame) -> Chart:
+    """For each label, a bar of each kind with its figure at the end."""
+    columns = [f"{panel.stem}{place}" for place in range(len(panel.labels))]
+    labels = pd.DataFrame({"key": columns, "label": panel.labels})
+    # Folding makes a row of each column, with the column's name as `key` and its `value`.
+    rows = (
+        alt.Chart()
+        .transform_filter(CHOSEN_ROWS)
+        .transform_fold(columns)
+        .transform_lookup("key", alt.LookupData(labels, "key", ["label"]))
+        .encode(
+            x=alt.X("value:Q", title=panel.unit, scale=_fixed_scale(table[columns]), stack=None),
+            y=alt.Y("label:N", title=None, sort=panel.labels),
             yOffset=alt.YOffset("kind:N", sort=KINDS),
             tooltip=[
                 alt.Tooltip("kind:N"),
                 alt.Tooltip("label:N", title="for"),
-                alt.Tooltip("value:Q", title=unit),
+                alt.Tooltip("value:Q", title=panel.unit),
             ],
         )
-        bars = rows.mark_bar().encode(
-            color=alt.Color("kind:N", scale=scale, legend=alt.Legend(orient="top", title=None))
-        )
-        side = {
-            "align": alt.expr("datum.value < 0 ? 'right' : 'left'"),
-            "dx": alt.expr("datum.value < 0 ? -3 : 3"),
-        }
-        figures = rows.mark_text(fontSize=11, **side).encode(
-            text=alt.Text("value:Q", format=digits)
-        )
-        heading = alt.Title(title, anchor="start", fontSize=12)
-        return (bars + figures).properties(title=heading, width=230, height=30 * len(labels))
+    )
+    colour = alt.Color(
+        "kind:N",
+        scale=alt.Scale(domain=KINDS, range=[MEANINGS[kind] for kind in KINDS]),
+        legend=alt.Legend(orient="top", title=None),
+    )
+    bars = rows.mark_bar().encode(color=colour)
+    figures = rows.mark_text(
+        fontSize=11,
+        align=alt.expr("datum.value < 0 ? 'right' : 'left'"),
+        dx=alt.expr("datum.value < 0 ? -3 : 3"),
+    ).encode(text=alt.Text("value:Q", format=panel.digits))
+    heading = alt.Title(panel.title, anchor="start", fontSize=12)
+    return (bars + figures).properties(title=heading, width=230, height=30 * len(panel.labels))
 
-    brackets = list(_brackets(scenario))
-    panels = [
-        panel(
-            "time", ["express lane", "general lanes"], "Travel time", "Minutes, end to end", ".1f"
-        ),
-        panel(
-            "revenue",
-            ["the agency"],
-            "Revenue",
-            f"Dollars over {scenario.periods} peak hours",
-            "$,.0f",
-        ),
-        panel(
-            "share",
-            brackets,
-            "Who rides the express lane",
-            "Share of the bracket's driving (%)",
-            ".0f",
-        ),
-        panel("gain", brackets, "Who gains against no toll", "Dollars a trip", "+$.2f"),
-    ]
-    # As one piece of CSV, the table is a fifth of its size in JSON.
-    form = alt.CsvDataFormat(type="csv", parse=dict.fromkeys(table.columns[1:], "number"))
-    data = alt.InlineData(values=table.to_csv(index=False, lineterminator="\n"), format=form)
-    whole = alt.concat(*panels, columns=2, data=data).add_params(*sliders)
-    return titled(whole, "The same toll falls differently under a credit and a discount")
+
+def _fixed_scale(values: pd.DataFrame) -> alt.Scale:
+    """A scale that holds every value, so that the axis stays still as the sliders move."""
+    low = min(values.min().min(), 0)
+    high = max(values.max().max(), 0)
+    room = 0.14 * (high - low) or 1.0  # for the figures at the ends of the bars
+    if low < 0:
+        low -= room
+    return alt.Scale(domain=[low, high + room], nice=False)
+
+
+def _as_csv(table: pd.DataFrame) -> alt.InlineData:
+    """The table as one piece of CSV, which is a fifth of its size in JSON."""
+    numbers = dict.fromkeys(table.columns.drop("kind"), "number")
+    return alt.InlineData(
+        values=table.to_csv(index=False, lineterminator="\n"),
+        format=alt.CsvDataFormat(type="csv", parse=numbers),
+    )

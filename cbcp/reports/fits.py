@@ -1,17 +1,19 @@
-"""The evidence for a calibration, as charts and as a page."""
+"""The evidence for a calibration, as charts, as tables and as a page."""
 
-from typing import Any
+import math
 
 import altair as alt
 import numpy as np
 import pandas as pd
 
 from cbcp.calibration import Calibration
-from cbcp.reports import charts
-from cbcp.reports.charts import plot, titled
-from cbcp.reports.page import Page
+from cbcp.reports.page import render
+from cbcp.reports.plotting import AMBER, GREY, Chart, plot, titled
 
 MOST_POINTS = 600  # drawn for one segment
+FLOW = "Flow in one lane (vehicles an hour)"
+TIME = "Travel time (min)"
+
 HEADINGS = {
     "segment": "Segment",
     "length_mi": "Miles",
@@ -26,24 +28,16 @@ HEADINGS = {
 }
 DIGITS = {"Threshold (veh)": ",.0f", "Slope (min/veh)": ".5f", "Delay in breakdown": ".0%"}
 
+INCOME_HEADINGS = {
+    "vot_per_min": "Value of time ($/min)",
+    "mean_income_usd": "Mean income ($)",
+}
+INCOME_DIGITS = {"Share": ".1%", "Mean income ($)": ",.0f"}
 
-def curves(found: Calibration) -> Any:
+
+def curves(found: Calibration) -> Chart:
     """Each segment's curve over the hours that it was fitted to."""
-    x, y, panels = "Flow in one lane (vehicles an hour)", "Travel time (min)", []
-    for name, fit in found.fits.items():
-        points = found.points[found.points["segment"] == name].sort_values("lane_flow_veh")
-        shown = points.iloc[:: -(-len(points) // MOST_POINTS)]
-        dots = pd.DataFrame({x: shown["lane_flow_veh"], y: shown["minutes"]})
-        flows = np.array([0, fit.latency.threshold_veh, points["lane_flow_veh"].max()])
-        look = {"size": 12, "opacity": 0.45, "color": charts.GREY}
-        panel = plot(dots, mark="point", x=x, y=y, style=look, size_px=(270, 150))
-        panel += plot(
-            {x: flows, y: fit.latency.minutes(flows)},
-            x=x,
-            y=y,
-            style={"color": charts.AMBER, "strokeWidth": 3},
-        )
-        panels.append(panel.properties(title=alt.Title(name, fontSize=12)))
+    panels = [_panel(found, segment) for segment in found.fits]
     explained = np.median([fit.r_squared for fit in found.fits.values()])
     title = (
         f"On the median segment, the curve explains {explained:.0%} of the variance in travel time"
@@ -51,49 +45,63 @@ def curves(found: Calibration) -> Any:
     return titled(alt.concat(*panels, columns=2), title)
 
 
+def _panel(found: Calibration, segment: str) -> Chart:
+    """One segment's curve, over an even sample of its points."""
+    points = found.points[found.points["segment"] == segment].sort_values("lane_flow_veh")
+    stride = math.ceil(len(points) / MOST_POINTS)
+    sample = points.iloc[::stride]
+    dots = plot(
+        pd.DataFrame({FLOW: sample["lane_flow_veh"], TIME: sample["minutes"]}),
+        mark="point",
+        x=FLOW,
+        y=TIME,
+        style={"size": 12, "opacity": 0.45, "color": GREY},
+        size_px=(270, 150),
+    )
+
+    # The curve is straight on each side of its threshold, so three points draw it.
+    latency = found.fits[segment].latency
+    corners_veh = np.array([0, latency.threshold_veh, points["lane_flow_veh"].max()])
+    curve = plot(
+        pd.DataFrame({FLOW: corners_veh, TIME: latency.minutes(corners_veh)}),
+        x=FLOW,
+        y=TIME,
+        style={"color": AMBER, "strokeWidth": 3},
+    )
+    return (dots + curve).properties(title=alt.Title(segment, fontSize=12))
+
+
 def fits(found: Calibration) -> pd.DataFrame:
     """Each curve and its quality, under headings for people."""
-    return found.by_segment().reset_index()[list(HEADINGS)].rename(columns=HEADINGS)
+    table = found.by_segment().reset_index()
+    return table[list(HEADINGS)].rename(columns=HEADINGS)
 
 
 def counts(found: Calibration) -> pd.DataFrame:
-    """Counted and balanced flows, likewise."""
-    return found.counts.reset_index().rename(
-        columns=lambda name: name.replace("_", ", ").capitalize()
-    )
+    """Counted and balanced flows, under headings for people."""
+    table = found.counts.reset_index()
+    return table.rename(columns=lambda name: name.replace("_", ", ").capitalize())
+
+
+def incomes(found: Calibration) -> pd.DataFrame:
+    """The income brackets, under headings for people. They are by segment only if they differ."""
+    table = found.brackets.reset_index()
+    table = table.rename(columns=INCOME_HEADINGS).rename(columns=str.capitalize)
+    table["Eligible"] = table["Eligible"].map({True: "yes", False: "no"})
+    distinct = table.drop(columns="Segment").drop_duplicates()
+    return distinct if distinct["Bracket"].is_unique else table
 
 
 def page(found: Calibration) -> str:
     """What `cbcp calibrate` writes beside the scenario."""
-    out = Page(
-        f"Calibration of {found.scenario.name}",
-        "Fitted by cbcp to the detector and census files given.",
+    return render(
+        "calibration.html",
+        calibration=found,
+        most_points=MOST_POINTS,
+        curves=curves(found),
+        fits=fits(found),
+        fit_digits=DIGITS,
+        counts=counts(found),
+        incomes=incomes(found),
+        income_digits=INCOME_DIGITS,
     )
-    if found.warnings:
-        out.text("Read this first", "h2")
-        out.points(found.warnings)
-    out.text("Travel time against flow", "h2")
-    out.text(f"Each dot is one station in one hour. At most {MOST_POINTS} are drawn for a segment.")
-    out.chart(curves(found))
-    out.table(fits(found), DIGITS)
-    out.text("Traffic in the peak hour", "h2")
-    out.text(
-        "Vehicles an hour, as counted and after balancing. A blank means that nothing counted them."
-    )
-    out.table(counts(found), ",.0f")
-    out.text("Incomes", "h2")
-    names = {
-        "share": "Share",
-        "vot_per_min": "Value of time ($/min)",
-        "mean_income_usd": "Mean income ($)",
-    }
-    brackets = found.brackets.reset_index().rename(columns=names).rename(columns=str.capitalize)
-    if len(same := brackets.drop(columns="Segment").drop_duplicates()) == same["Bracket"].nunique():
-        brackets = same  # Every segment has the same incomes.
-    brackets["Eligible"] = brackets["Eligible"].map({True: "yes", False: "no"})
-    out.table(brackets, {"Share": ".1%", "Mean income ($)": ",.0f"})
-    out.text("Readings dropped", "h2")
-    out.points([f"{rows:,}: {reason}" for reason, rows in found.dropped.items()] or ["None."])
-    out.text("Assumptions", "h2")
-    out.points(f"{name} = {value}" for name, value in found.assumptions.items())
-    return out.html()

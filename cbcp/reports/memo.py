@@ -1,104 +1,38 @@
-"""The memo for a board: one HTML file, and perhaps its tables as a workbook."""
+"""The memo for a board: one HTML file, and perhaps its tables as a workbook.
+
+Its layout and its fixed text are in `templates/memo.html`.
+"""
 
 import os
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
+import pandas as pd
 
 from cbcp.errors import InputError
 from cbcp.files.grid import from_workbook
 from cbcp.files.output import check_free, drafted, write_workbook
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
-from cbcp.planning.appraisal import Appraisal, Proposals, appraise, as_records
-from cbcp.planning.ranking import sensitivity
+from cbcp.planning.appraisal import Appraisal, appraise
+from cbcp.planning.naming import Proposals
+from cbcp.planning.ranking import Sensitivity, sensitivity
+from cbcp.planning.records import as_records
 from cbcp.reports import proposals as shown
-from cbcp.reports.page import Page
+from cbcp.reports.page import render
+from cbcp.reports.plotting import Chart
 from cbcp.reports.terms import in_words
 from cbcp.wording import many, num, usd
 
-TITLE = "Toll proposals for"
-LIMITS = (
-    "Demand is fixed. Nobody makes more or fewer trips because of the toll.",
-    "There is no change of mode or hour. Nobody moves to transit, forms a carpool or travels at "
-    "another time.",
-    "There are no queues. Time on a segment depends only on its own traffic, so the worst days "
-    "are understated.",
-    "Drivers know the travel times, and change lanes freely. Real drivers also pay for "
-    "reliability.",
-    "Revenue is before the costs of collection, enforcement and running the programme.",
-)
+TITLE_START = "Toll proposals for"  # A page whose title starts so is taken for an earlier memo.
 
 
-def _assumptions(found: Appraisal) -> list[str]:
-    scenario, everything = found.baseline.scenario, found._all
-    arrays, gap = scenario._arrays, max(outcome.gap for outcome in everything.values())
-    eligible = arrays.demand[arrays.eligible].sum() / (arrays.demand.sum() or 1)
-    low, high = (usd(60 * value) for value in (np.min(arrays.vot), np.max(arrays.vot)))
-    return [
-        f"{num(arrays.demand.sum(), ',.0f')} vehicles travel in each peak hour, on "
-        f"{many(len(scenario.segments), 'segment')}"
-        f", and {num(eligible, '.0%')} of them are eligible. They value an hour at {low} "
-        f"to {high}.",
-        *(
-            f"“{name}”: {in_words(outcome.policy, scenario)}"
-            for name, outcome in found.outcomes.items()
-        ),
-        *[f"The baseline: {in_words(found.baseline.policy, scenario)}"]
-        * bool(found.baseline._terms.price.any()),
-        "Each driver takes the lanes that suit them best. A separate check found that all "
-        "drivers together "
-        f"could save {'under a millionth' if gap < 1e-6 else num(gap, '.1e')} of their costs by "
-        "switching.",
-    ]
+class Breakdown(NamedTuple):
+    """Who gains and who loses, by "bracket" or by "origin"."""
 
-
-def _page(found: Appraisal) -> str:
-    scenario, policies = (
-        found.baseline.scenario,
-        {name: each.policy for name, each in found.outcomes.items()},
-    )
-    hours = many(scenario.periods, "peak hour")
-    page = Page(
-        f"{TITLE} {scenario.name}",
-        f"Dollars are totals over {hours}. Changes are against “{found.baseline_name}”.",
-    )
-    page.text("The finding", "h2")
-    for at, paragraph in enumerate(found.findings):
-        page.text(paragraph, "h3" if at == 0 and len(policies) > 1 else "p")
-    page.text("What each proposal raises and gives", "h2")
-    page.table(shown.totals(found), shown.DIGITS)
-    page.text(
-        "Revenue is cash, and leaves out tolls paid from credit. The subsidy is the tolls that "
-        "riders were "
-        "let off or paid from credit. Where drivers are indifferent between lanes, a policy can "
-        "settle in "
-        "several ways, and the range covers them all.",
-        "small",
-    )
-    page.text("Who gains and who loses", "h2")
-    page.text(
-        "A trip's cost is its time, at the driver's own value of time, plus the tolls paid in cash."
-    )
-    for by in ("bracket", "origin"):
-        page.chart(shown.gains(found, by))
-        table = shown.changes(getattr(found, f"by_{by}")())
-        for name, rows in table.groupby("Proposal", sort=False):
-            page.text(f"“{name}”, by {by}", "h4")
-            page.table(rows.drop(columns="Proposal"), shown.DIGITS)
-    if len(policies) > 1 and not scenario.is_network:
-        page.text("Does the ranking hold?", "h2")
-        for measure in ("eligible_cost", "revenue"):
-            first, *rest = sensitivity(scenario, policies, measure).findings
-            page.text(first)
-            page.points(rest)
-    page.text("Assumptions", "h2")
-    page.points(_assumptions(found))
-    page.text("Limits of the model", "h2")
-    page.points(
-        [*LIMITS, *["Nobody leaves the road for local streets."] * (not scenario.is_network)]
-    )
-    return page.html()
+    by: str
+    chart: Chart
+    tables: dict[str, pd.DataFrame]  # by proposal
 
 
 def report(
@@ -115,22 +49,104 @@ def report(
     It replaces an earlier memo. Any other page, and earlier tables, need `overwrite`. It never
     replaces a workbook that holds other sheets.
     """
-    for path, endings in ((output, (".html", ".htm")), (tables, (".xlsx",))):
-        if path is not None and Path(path).suffix.lower() not in endings:
-            raise InputError(f"{path}: end this file's name with {endings[0]}.")
-    start = Path(output).read_bytes()[:2000] if Path(output).is_file() else None
-    check_free(
-        Path(output), overwrite or start == b"" or f"<title>{TITLE}".encode() in (start or b"")
-    )
-    found = appraise(scenario, proposals, baseline)
-    sheets = {name: as_records(table) for name, table in found.tables().items() if len(table)}
+    _check_ending(output, ".html", ".htm")
+    if tables is not None:
+        _check_ending(tables, ".xlsx")
+    check_free(Path(output), overwrite or _is_memo_or_empty(Path(output)))
+
+    appraisal = appraise(scenario, proposals, baseline)
+    sheets = appraisal.tables()
     if tables is not None and Path(tables).exists():
-        if not from_workbook(Path(tables)).keys() <= found.tables().keys():
+        if not from_workbook(Path(tables)).keys() <= sheets.keys():
             raise InputError(f"{tables}: it holds other sheets than a memo's. Give a new name.")
         check_free(Path(tables), overwrite)
+
+    # The workbook is written inside the page's draft, so that if it fails neither file changes.
     with drafted(Path(output), overwrite=True) as draft:
-        draft.write_text(_page(found), encoding="utf-8")
+        draft.write_text(_page(appraisal), encoding="utf-8")
         if tables is not None:
-            with drafted(Path(tables), overwrite=True) as book:
-                write_workbook(book, sheets)
-    return found
+            _write_sheets(Path(tables), sheets)
+    return appraisal
+
+
+def _check_ending(path: str | os.PathLike[str], usual: str, *others: str) -> None:
+    if Path(path).suffix.lower() not in (usual, *others):
+        raise InputError(f"{path}: end this file's name with {usual}.")
+
+
+def _is_memo_or_empty(path: Path) -> bool:
+    """Whether this is a file that a new memo may replace without asking."""
+    if not path.is_file():
+        return False
+    start = path.read_bytes()[:2000]
+    return not start or f"<title>{TITLE_START}".encode() in start
+
+
+def _write_sheets(path: Path, sheets: dict[str, pd.DataFrame]) -> None:
+    """Write the tables that have any rows as a workbook."""
+    records = {name: as_records(table) for name, table in sheets.items() if len(table)}
+    with drafted(path, overwrite=True) as draft:
+        write_workbook(draft, records)
+
+
+def _page(appraisal: Appraisal) -> str:
+    return render(
+        "memo.html",
+        title_start=TITLE_START,
+        scenario=appraisal.baseline.scenario,
+        appraisal=appraisal,
+        totals=shown.totals(appraisal),
+        digits=shown.DIGITS,
+        breakdowns=[_breakdown(appraisal, "bracket"), _breakdown(appraisal, "origin")],
+        sensitivities=_sensitivities(appraisal),
+        assumptions=_assumptions(appraisal),
+    )
+
+
+def _breakdown(appraisal: Appraisal, by: str) -> Breakdown:
+    table = shown.changes(appraisal, by)
+    tables = {}
+    for name, rows in table.groupby("Proposal", sort=False):
+        tables[str(name)] = rows.drop(columns="Proposal")
+    return Breakdown(by, shown.gains(appraisal, by), tables)
+
+
+def _sensitivities(appraisal: Appraisal) -> list[Sensitivity]:
+    """How the ranking holds up. It takes hundreds of solves, so a network goes without."""
+    scenario = appraisal.baseline.scenario
+    policies = {name: outcome.policy for name, outcome in appraisal.outcomes.items()}
+    if len(policies) < 2 or scenario.is_network:
+        return []
+    return [sensitivity(scenario, policies, by) for by in ("eligible_cost", "revenue")]
+
+
+def _assumptions(appraisal: Appraisal) -> list[str]:
+    """The traffic, each policy's terms, and how near the outcomes are to equilibrium."""
+    baseline = appraisal.baseline
+    scenario = baseline.scenario
+    texts = [_traffic(scenario)]
+    for name, outcome in appraisal.outcomes.items():
+        texts.append(f"“{name}”: {in_words(outcome.policy, scenario)}")
+    if baseline._terms.price.any():
+        texts.append(f"The baseline: {in_words(baseline.policy, scenario)}")
+
+    gap = max(outcome.gap for outcome in appraisal.all_outcomes.values())
+    share = "under a millionth" if gap < 1e-6 else num(gap, ".1e")
+    texts.append(
+        "Each driver takes the lanes that suit them best. A separate check found that all drivers "
+        f"together could save {share} of their costs by switching."
+    )
+    return texts
+
+
+def _traffic(scenario: Scenario) -> str:
+    """How many travel, how many of them are eligible, and what their time is worth."""
+    arrays = scenario._arrays
+    vehicles = arrays.demand.sum()
+    eligible_share = arrays.demand[arrays.eligible].sum() / (vehicles or 1)
+    return (
+        f"{num(vehicles, ',.0f')} vehicles travel in each peak hour, "
+        f"on {many(len(scenario.segments), 'segment')}, "
+        f"and {num(eligible_share, '.0%')} of them are eligible. "
+        f"They value an hour at {usd(60 * arrays.vot.min())} to {usd(60 * arrays.vot.max())}."
+    )

@@ -1,62 +1,63 @@
-"""One self-contained HTML page, with no scripts, that prints well. All text in it is escaped."""
+"""Self-contained HTML pages, with no scripts, that print well.
 
-from collections.abc import Iterable, Mapping
-from html import escape
-from pathlib import Path
-from typing import Any
+Each page is a Jinja template in `templates/`, which extends `page.html`. Jinja escapes every value
+that a template is given, so a user's text stays text. The only markup that gets past it comes from
+two filters, `table` and `figure`.
+"""
 
+from functools import cache
+
+import altair as alt
+import jinja2
 import pandas as pd
+from markupsafe import Markup
 
-from cbcp.reports.charts import LOOK
-from cbcp.wording import in_column
+from cbcp.reports.plotting import LOOK, Chart, Rows
+from cbcp.wording import Digits, in_column, many
 
 
-def as_table(rows: Any, digits: str | Mapping[str, str] = ",.2f") -> str:
+def render(template: str, **values: object) -> str:
+    """The whole document that a template makes of these values."""
+    return _environment().get_template(template).render(values)
+
+
+def as_table(rows: Rows, digits: Digits = ",.2f") -> str:
     """Rows as an HTML table, with one format for all the numbers, or a format by column."""
     frame = pd.DataFrame(rows).copy()
     if any(frame.index.names):
         frame = frame.reset_index()
     for column in frame:
-        frame[column] = [in_column(value, str(column), digits) for value in frame[column]]
+        entries = [in_column(value, str(column), digits) for value in frame[column]]
+        frame[column] = pd.Series(entries, index=frame.index)
     # The classes keep MathJax from reading the dollar signs in JupyterLab.
-    return str(frame.to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore"))
+    return frame.to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore")
 
 
-class Page:
-    """Collects a page from top to bottom."""
+def _table(rows: Rows, digits: Digits) -> Markup:
+    """A table in a frame that scrolls sideways. pandas has escaped its text."""
+    return Markup('<div class="wide">{}</div>').format(Markup(as_table(rows, digits)))
 
-    def __init__(self, title: str, subtitle: str) -> None:
-        self.title, self.parts = title, list[str]()
-        self.text(title, "h1")
-        self.text(subtitle, "small")
 
-    def text(self, text: str, tag: str = "p") -> None:
-        """Add a paragraph, or a heading."""
-        self.parts.append(f"<{tag}>{escape(text)}</{tag}>")
+def _figure(chart: Chart) -> Markup:
+    """A titled chart, drawn as SVG. Vega has escaped its text."""
+    import vl_convert
 
-    def points(self, points: Iterable[str]) -> None:
-        """Add a list."""
-        self.parts.append(f"<ul>{''.join(f'<li>{escape(point)}</li>' for point in points)}</ul>")
+    with alt.data_transformers.disable_max_rows():
+        spec = chart.to_dict() | {"config": LOOK}
+    drawing = Markup(vl_convert.vegalite_to_svg(spec, allowed_base_urls=[]))
+    figure = Markup('<figure role="img" aria-label="{label}">{drawing}</figure>')
+    return figure.format(label=spec["description"], drawing=drawing)
 
-    def table(self, rows: Any, digits: str | Mapping[str, str] = ",.2f") -> None:
-        """Add a table."""
-        self.parts.append(f'<div class="wide">{as_table(rows, digits)}</div>')
 
-    def chart(self, chart: Any) -> None:
-        """Add an Altair chart, drawn now as SVG."""
-        import altair as alt
-        import vl_convert
-
-        with alt.data_transformers.disable_max_rows():
-            spec = chart.to_dict() | {"config": LOOK}
-        drawn = vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
-        label = escape(spec["description"])
-        self.parts.append(f'<figure role="img" aria-label="{label}">{drawn}</figure>')
-
-    def html(self) -> str:
-        """The whole document."""
-        style = Path(__file__).with_name("static").joinpath("page.css").read_text(encoding="utf-8")
-        head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        head += f"<title>{escape(self.title)}</title><style>{style}</style>"
-        body = "\n".join(self.parts)
-        return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>{body}</body></html>\n'
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("cbcp.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,  # A misspelt name is an error, and not a blank.
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(table=_table, figure=_figure, many=many)
+    return environment

@@ -1,19 +1,21 @@
-"""An appraisal's tables and charts, for the memo and the chapters."""
+"""An appraisal's tables and charts, for the memo, the terminal and the chapters."""
 
+import math
 from collections.abc import Mapping
-from typing import Any
 
 import altair as alt
-import numpy as np
 import pandas as pd
 
 from cbcp.model.proposal import Policy, as_proposal
-from cbcp.planning.appraisal import Appraisal
-from cbcp.reports import charts
-from cbcp.reports.charts import plot, titled
+from cbcp.planning.appraisal import STANDARD_MPH, Appraisal, meets_standard
+from cbcp.reports import plotting
+from cbcp.reports.findings import HALF_A_CENT
+from cbcp.reports.plotting import Chart, plot, titled
 from cbcp.wording import num, usd
 
 MOST_BARS = 20  # Past this many brackets or origins, a chart shows the busiest.
+GAIN = "Gain against the baseline ($ a trip)"
+
 HEADINGS = {
     "proposal": "Proposal",
     "bracket": "Bracket",
@@ -24,8 +26,10 @@ HEADINGS = {
     "express_share": "Express share",
     "change_in_express_share": "Change in share (points)",
 }
-DIGITS = {"": ",.0f", "Change in cost ($ a trip)": "+.2f", "Change in time (min a trip)": "+.2f"}
-DIGITS |= {
+DIGITS = {
+    "": ",.0f",
+    "Change in cost ($ a trip)": "+.2f",
+    "Change in time (min a trip)": "+.2f",
     "Express share": ".0%",
     "Change in share (points)": "+.0f",
 }
@@ -33,81 +37,113 @@ DIGITS |= {
 
 def totals(found: Appraisal) -> pd.DataFrame:
     """Revenue, its range, subsidy and access, under headings for people."""
-
-    def span(low: float, high: float) -> str:
-        ends = dict.fromkeys(num(end, ",.0f") for end in (low, high))
-        return "not known" if np.isnan(low) else " to ".join(ends) if len(ends) > 1 else "no range"
-
-    def access(share: float, low: float, high: float) -> str:
-        mean, fewest, most = (num(value, ".0%") for value in (share, low, high))
-        return mean if fewest == most else f"{mean} ({fewest} to {most})"
-
-    table, speeds = found.totals(), found.speeds().groupby("proposal")["express_mph"].min()
-    spread = table["eligible_share_low"], table["eligible_share_high"]
-    columns = {
-        "Proposal": table["proposal"],
-        "Revenue ($)": table["revenue_usd"],
-        "Its range over ties ($)": list(
-            map(span, table["revenue_low_usd"], table["revenue_high_usd"])
-        ),
-        "Subsidy ($)": table["subsidy_usd"],
-        "Unused credit ($)": table["unused_credit_usd"],
-        "Eligible express share": list(map(access, table["eligible_express_share"], *spread)),
-    }
-    if len(speeds):
-        slowest = table["proposal"].map(speeds)
-        columns["Slowest express lane (mph)"] = [
-            f"{mph:.1f}{', under 45' * (mph < 45 - 1e-9)}" for mph in slowest
-        ]
-    return pd.DataFrame(columns)
+    slowest_mph = found.speeds().groupby("proposal")["express_mph"].min()
+    rows = []
+    for total in found.totals().to_dict("records"):
+        revenue_range = _revenue_range(total["revenue_low_usd"], total["revenue_high_usd"])
+        access = _share_with_range(
+            total["eligible_express_share"],
+            total["eligible_share_low"],
+            total["eligible_share_high"],
+        )
+        row = {
+            "Proposal": total["proposal"],
+            "Revenue ($)": total["revenue_usd"],
+            "Its range over ties ($)": revenue_range,
+            "Subsidy ($)": total["subsidy_usd"],
+            "Unused credit ($)": total["unused_credit_usd"],
+            "Eligible express share": access,
+        }
+        if not slowest_mph.empty:
+            row["Slowest express lane (mph)"] = _speed(slowest_mph.get(total["proposal"], math.nan))
+        rows.append(row)
+    return pd.DataFrame(rows)
 
 
-def changes(table: pd.DataFrame) -> pd.DataFrame:
-    """`by_bracket` or `by_origin`, likewise."""
-    table = table.assign(change_in_express_share=100 * table["change_in_express_share"])
-    return table[[column for column in HEADINGS if column in table]].rename(columns=HEADINGS)
+def _revenue_range(low_usd: float, high_usd: float) -> str:
+    if math.isnan(low_usd):
+        return "not known"
+    low = num(low_usd, ",.0f")
+    high = num(high_usd, ",.0f")
+    return "no range" if low == high else f"{low} to {high}"
 
 
-def colours(policies: Mapping[str, Policy]) -> Any:
+def _share_with_range(share: float, low_share: float, high_share: float) -> str:
+    low = num(low_share, ".0%")
+    high = num(high_share, ".0%")
+    if low == high:
+        return num(share, ".0%")
+    return f"{num(share, '.0%')} ({low} to {high})"
+
+
+def _speed(mph: float) -> str:
+    if math.isnan(mph) or meets_standard(mph):
+        return f"{mph:.1f}"
+    return f"{mph:.1f}, under {STANDARD_MPH}"
+
+
+def changes(found: Appraisal, by: str) -> pd.DataFrame:
+    """How the mean trip changes, by "bracket" or by "origin", under headings for people."""
+    table = _table_by(found, by)
+    table["change_in_express_share"] *= 100
+    columns = [column for column in HEADINGS if column in table]
+    return table[columns].rename(columns=HEADINGS)
+
+
+def _table_by(found: Appraisal, by: str) -> pd.DataFrame:
+    tables = {"bracket": found.by_bracket, "origin": found.by_origin}
+    return tables[by]()
+
+
+def colours(policies: Mapping[str, Policy]) -> alt.Color:
     """A colour for each proposal. The first of each kind has the colour of its kind."""
     kinds = [as_proposal(policy).kind for policy in policies.values()]
-    scale = alt.Scale(domain=list(policies), range=charts.colours(kinds))
+    scale = alt.Scale(domain=list(policies), range=plotting.colours(kinds))
     legend = alt.Legend(orient="bottom", labelLimit=260, columns=2)
     return alt.Color(field="Proposal", type="nominal", scale=scale, legend=legend)
 
 
-def gains(found: Appraisal, by: str) -> Any:
+def gains(found: Appraisal, by: str) -> Chart:
     """Who gains and who loses, by "bracket" or by "origin"."""
-    table, who, x = getattr(found, f"by_{by}")(), by.title(), "Gain against the baseline ($ a trip)"
+    table = _table_by(found, by)
     busiest = table.drop_duplicates(by).nlargest(MOST_BARS, "vehicles")[by]
     table = table[table[by].isin(busiest)]
     rows = pd.DataFrame(
         {
             "Proposal": table["proposal"],
-            who: table[by],
-            x: -table["change_in_cost_per_trip_usd"].round(6),
+            by.title(): table[by],
+            GAIN: -table["change_in_cost_per_trip_usd"].round(6),
         }
     )
-    title = "Nobody's cost moves by as much as a cent a trip"
-    if len(rows) and rows[x].abs().max() >= 0.005:
-        ranked = rows.sort_values(x, kind="stable").to_dict("records")
-        extremes = [("gain", ranked[-1], 1), ("loss", ranked[0], -1)]
-        parts = [
-            f"the largest {word} is {usd(abs(row[x]), 2)} a trip ({row[who]})"
-            if sign * row[x] >= 0.005
-            else f"there is no {word}"
-            for word, row, sign in extremes
-        ]
-        title = f"By {by}, {' and '.join(parts)}"
-    height = len(busiest) * (10 + 12 * len(found.outcomes))
-    shade = colours({name: outcome.policy for name, outcome in found.outcomes.items()})
+
+    policies = {name: outcome.policy for name, outcome in found.outcomes.items()}
+    height_px = len(busiest) * (10 + 12 * len(policies))
     bars = plot(
         rows,
         mark="bar",
-        x=x,
-        y=who,
+        x=GAIN,
+        y=by.title(),
         yOffset="Proposal",
-        color=shade,
-        size_px=(480, max(height, 60)),
+        color=colours(policies),
+        size_px=(480, max(height_px, 60)),
     )
-    return titled(bars + plot([{x: 0.0}], mark="rule", x=x), title)
+    zero_line = plot([{GAIN: 0.0}], mark="rule", x=GAIN)
+    return titled(bars + zero_line, _gains_title(rows, by))
+
+
+def _gains_title(rows: pd.DataFrame, by: str) -> str:
+    """The largest gain and the largest loss among the chart's rows."""
+    if rows.empty or rows[GAIN].abs().max() < HALF_A_CENT:
+        return "Nobody's cost moves by as much as a cent a trip"
+    ranked = rows.sort_values(GAIN, kind="stable")
+    best = ranked.iloc[-1]
+    worst = ranked.iloc[0]
+    gain = _largest("gain", best[GAIN], best[by.title()])
+    loss = _largest("loss", -worst[GAIN], worst[by.title()])
+    return f"By {by}, {gain} and {loss}"
+
+
+def _largest(what: str, amount_usd: float, who: str) -> str:
+    if amount_usd < HALF_A_CENT:
+        return f"there is no {what}"
+    return f"the largest {what} is {usd(amount_usd, 2)} a trip ({who})"

@@ -1,63 +1,100 @@
-"""A policy in words."""
+"""A policy's terms in words."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from cbcp.model.proposal import Policy, as_proposal
+from cbcp.model.proposal import Policy, Proposal, as_proposal
 from cbcp.model.scenario import Scenario
+from cbcp.model.values import Amounts
 from cbcp.wording import usd
 
 
 def in_words(policy: Policy, scenario: Scenario) -> str:
-    """A policy's terms."""
-    terms = as_proposal(policy)
-
-    def amount(value: Any, spec: str) -> str:
-        parts = value.values() if isinstance(value, dict) else [value]
-        values = np.concatenate([[], *(np.ravel(part) for part in parts)])
-        ends = (values.min(), values.max()) if values.size else (0.0,)
-        return " to ".join(
-            dict.fromkeys(usd(end, 2) if spec == "$" else f"{100 * end:.4g}%" for end in ends)
-        )
-
-    def help_of(value: Any, by_bracket: Any, spec: str) -> str:
-        parts = [f"{amount(each, spec)} for {name}" for name, each in (by_bracket or {}).items()]
-        return ", ".join(
-            parts
-            + (
-                []
-                if value is None
-                else [f"{amount(value, spec)} for {'other ' * bool(parts)}eligible drivers"]
-            )
-        )
-
-    tolls = [(terms.toll, "a segment"), (terms.toll_per_mile, "a mile")]
-    charges = [f"{amount(toll, '$')} {unit}" for toll, unit in tolls if toll is not None]
-    texts = [f"A toll of {' plus '.join(charges)}."]
-    if discount := help_of(terms.discount, terms.discount_by_bracket, "%"):
-        texts.append(f"A discount of {discount}.")
-    if credit := help_of(terms.credit, terms.credit_by_bracket, "$"):
-        texts.append(f"A credit of {credit}, for all the periods together.")
-        if terms.credit_per != "periods":
-            share = terms._credit_share(scenario)
-            texts[-1] = (
-                f"A credit each {terms.credit_per} of {credit}. At {terms.trips_per_year:g} trips "
-                f"a year, {100 * share:.3g}% of it falls in these periods."
-            )
-        texts.append(
-            "Each driver keeps within it."
-            if terms.budget == "person"
-            else "Drivers with the same trip and income pool it."
-        )
-        texts.append(
-            f"Eligible drivers {'may' if terms._pay_cash else 'do not'} pay cash once it is spent."
-        )
-    texts += [f"{amount(terms.enrolment, '%')} of those offered help enrol."] * (
-        terms.enrolment < 1
-    )
-    texts += [
-        f"{amount(p['share'], '%')} of vehicles are carpools with {amount(p['discount'], '%')} off."
-        for p in terms.carpools
+    """A policy's tolls, discounts, credits, enrolment and carpools, as one paragraph."""
+    proposal = as_proposal(policy)
+    sentences = [
+        _toll(proposal),
+        *_discount(proposal),
+        *_credit(proposal, scenario),
     ]
-    return " ".join(texts)
+    if proposal.enrolment < 1:
+        sentences.append(f"{_percent(proposal.enrolment)} of those offered help enrol.")
+    for carpool in proposal.carpools:
+        share = _percent(carpool["share"])
+        discount = _percent(carpool["discount"])
+        sentences.append(f"{share} of vehicles are carpools with {discount} off.")
+    return " ".join(sentences)
+
+
+def _toll(proposal: Proposal) -> str:
+    charges = []
+    if proposal.toll is not None:
+        charges.append(f"{_span(proposal.toll, _dollars)} a segment")
+    if proposal.toll_per_mile is not None:
+        charges.append(f"{_span(proposal.toll_per_mile, _dollars)} a mile")
+    return f"A toll of {' plus '.join(charges)}."
+
+
+def _discount(proposal: Proposal) -> list[str]:
+    """A sentence on the discount, if there is one."""
+    offer = _offer(proposal.discount, proposal.discount_by_bracket, _percent)
+    return [f"A discount of {offer}."] if offer else []
+
+
+def _credit(proposal: Proposal, scenario: Scenario) -> list[str]:
+    """Sentences on the credit, if there is one: its size, who shares it, and what follows it."""
+    offer = _offer(proposal.credit, proposal.credit_by_bracket, _dollars)
+    if not offer:
+        return []
+
+    if proposal.credit_per == "periods":
+        size = f"A credit of {offer}, for all the periods together."
+    else:
+        share = proposal._credit_share(scenario)
+        size = (
+            f"A credit each {proposal.credit_per} of {offer}. At {proposal.trips_per_year:g} trips "
+            f"a year, {100 * share:.3g}% of it falls in these periods."
+        )
+
+    if proposal.budget == "person":
+        sharing = "Each driver keeps within it."
+    else:
+        sharing = "Drivers with the same trip and income pool it."
+
+    may = "may" if proposal._pay_cash else "do not"
+    return [size, sharing, f"Eligible drivers {may} pay cash once it is spent."]
+
+
+def _offer(
+    for_eligible: Amounts | None,
+    by_bracket: Mapping[str, float] | None,
+    written: Callable[[float], str],
+) -> str:
+    """Who gets how much, such as "50% for low, 20% for other eligible drivers". Blank if nobody."""
+    parts = []
+    for bracket, amount in (by_bracket or {}).items():
+        parts.append(f"{written(amount)} for {bracket}")
+    if for_eligible is not None:
+        who = "other eligible drivers" if parts else "eligible drivers"
+        parts.append(f"{_span(for_eligible, written)} for {who}")
+    return ", ".join(parts)
+
+
+def _span(amounts: Amounts, written: Callable[[float], str]) -> str:
+    """From the least of some amounts to the most, or one figure if those two read the same."""
+    parts = amounts.values() if isinstance(amounts, Mapping) else [amounts]
+    values: list[float] = []
+    for part in parts:
+        values.extend(np.ravel(part))
+    low = written(min(values, default=0.0))
+    high = written(max(values, default=0.0))
+    return low if low == high else f"{low} to {high}"
+
+
+def _dollars(amount_usd: float) -> str:
+    return usd(amount_usd, 2)
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.4g}%"

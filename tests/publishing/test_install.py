@@ -1,4 +1,4 @@
-"""A wheel holds the chapters and the data, so that it works away from the checkout."""
+"""A wheel holds the chapters, data and templates, so that it works away from the checkout."""
 
 import os
 import subprocess
@@ -12,18 +12,25 @@ from cbcp.publishing import notebooks
 def test_a_wheel_works_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)
+    installed = tmp_path / "site"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        wheel.extractall(tmp_path / "site")
-    bundled = tmp_path / "site" / "cbcp" / "_bundled"
+        wheel.extractall(installed)
+    bundled = installed / "cbcp" / "_bundled"
     assert {path.stem for path in bundled.rglob("*.ipynb")} == set(notebooks.chapters())
+
     # Compiling afresh is tested elsewhere; this only needs the files to be found.
-    settings = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "NUMBA_DISABLE_JIT": "1"}
-    options = {"cwd": tmp_path, "env": settings, "text": True}
-    where = subprocess.check_output(
-        [sys.executable, "-c", "import cbcp; print(cbcp.__file__)"], **options
-    )
-    assert where.startswith(str(tmp_path))
-    subprocess.check_output(
-        [sys.executable, "-m", "cbcp", "run", "credits", "-p", "toll", "1"], **options
-    )
+    environment = os.environ | {"PYTHONPATH": str(installed), "NUMBA_DISABLE_JIT": "1"}
+
+    def python(*words):
+        command = [sys.executable, *words]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+
+    assert python("-c", "import cbcp; print(cbcp.__file__)").startswith(str(installed))
+
+    python("-m", "cbcp", "run", "credits", "-p", "toll", "1")
     assert "$1.00" in (tmp_path / "cbcp-run" / "credits.html").read_text(encoding="utf-8")
+
+    road = bundled / "data" / "example"
+    policy = bundled / "data" / "policies" / "credit.json"
+    python("-m", "cbcp", "report", road, "--policy", policy, "--output", "memo.html")
+    assert "Limits of the model" in (tmp_path / "memo.html").read_text(encoding="utf-8")

@@ -15,74 +15,121 @@ import cbcp
 from cbcp.publishing import notebooks, site
 from cbcp.theory.examples import instance
 
-FAULTS = """() => [
-    ...[...document.querySelectorAll('.math')].filter(
-        e => !e.querySelector('mjx-container') || e.querySelector('mjx-merror')),
-    ...[...document.querySelectorAll('div.chart')].filter(
-        e => !e.querySelector('svg .role-mark > *')),
-].map(e => e.outerHTML.slice(0, 120))"""
+# JavaScript that lists the formulas and the charts that are not drawn.
+UNDRAWN = """() => {
+    const formulas = [...document.querySelectorAll('.math')].filter(
+        formula => !formula.querySelector('mjx-container') || formula.querySelector('mjx-merror'));
+    const charts = [...document.querySelectorAll('div.chart')].filter(
+        chart => !chart.querySelector('svg .role-mark > *'));
+    return [...formulas, ...charts].map(element => element.outerHTML.slice(0, 120));
+}"""
+ALL_DRAWN = f"({UNDRAWN})().length === 0"
+PHONE = {"width": 390, "height": 850}
 
 
-def leads_somewhere(link):
-    target, anchor = Path(unquote(link.path)), unquote(link.fragment)
-    return target.exists() and (
-        not anchor or f'id="{anchor}"' in target.read_text(encoding="utf-8")
-    )
+def find_chromium():
+    for name in ("chromium", "chromium-browser", "google-chrome"):
+        if shutil.which(name):
+            return shutil.which(name)
+    pytest.skip("No Chromium on the PATH. Install it to check the pages in a browser.")
+
+
+def file_of(url):
+    return Path(unquote(urlparse(url).path))
+
+
+def leads_somewhere(url):
+    target = file_of(url)
+    anchor = unquote(urlparse(url).fragment)
+    if not target.exists():
+        return False
+    return not anchor or f'id="{anchor}"' in target.read_text(encoding="utf-8")
+
+
+def broken_links(page):
+    urls = page.eval_on_selector_all("a[href]", "links => links.map(link => link.href)")
+    return [url for url in urls if url.startswith("file:") and not leads_somewhere(url)]
+
+
+def watch(page):
+    """A list that collects the page's errors, and its requests to the network."""
+    faults = []
+
+    def on_console(entry):
+        if entry.type == "error":
+            faults.append(entry.text)
+
+    def on_request(request):
+        if request.url.startswith("http"):
+            faults.append(request.url)
+
+    page.on("pageerror", lambda error: faults.append(error.message))
+    page.on("console", on_console)
+    page.on("request", on_request)
+    return faults
 
 
 @pytest.fixture(scope="module")
 def visit():
     """Open a page, assert that all of it drew, and return it."""
-    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
-    if not (program := next(found, None)):
-        pytest.skip("No Chromium on the PATH. Install it to check the pages in a browser.")
+    program = find_chromium()
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program)
-        page, errors = browser.new_context(offline=True).new_page(), []
-        page.on("pageerror", lambda error: errors.append(error.message))
-        page.on("console", lambda entry: entry.type == "error" and errors.append(entry.text))
-        page.on("request", lambda asked: asked.url.startswith("http") and errors.append(asked.url))
+        page = browser.new_context(offline=True).new_page()
+        faults = watch(page)
 
         def open_page(path):
             page.goto(path.as_uri())
             try:
-                page.wait_for_function(f"!({FAULTS})().length")
+                page.wait_for_function(ALL_DRAWN)
             except TimeoutError:
-                errors.extend(page.evaluate(FAULTS))
-            for link in map(
-                urlparse, page.eval_on_selector_all("a[href]", "all => all.map(a => a.href)")
-            ):
-                if link.scheme == "file" and not leads_somewhere(link):
-                    errors.append(link.geturl())
-            assert not errors, path.name
+                faults.extend(page.evaluate(UNDRAWN))
+            faults.extend(broken_links(page))
+            assert not faults, path.name
             return page
 
         yield open_page
         browser.close()
 
 
-def test_every_page_draws(visit, tmp_path, monkeypatch):
-    # nbval executes the chapters, so their stored outputs will do here.
-    monkeypatch.setattr(notebooks, "execute", lambda path, parameters: nbformat.read(path, 4))
-    site.build_book(tmp_path, {})
-    pages = sorted((tmp_path / "book").rglob("*.html"))
-    drawn = 0
-    for path in pages:
-        page = visit(path)
-        drawn += page.locator("div.chart").count()
-        desktop = page.viewport_size
-        page.set_viewport_size({"width": 390, "height": 850})
-        assert page.evaluate("document.documentElement.scrollWidth") <= 390, path.name
-        page.set_viewport_size(desktop)
-    assert len(pages) > len(notebooks.chapters()) and drawn > 45
+@pytest.fixture(scope="module")
+def pages(tmp_path_factory):
+    """The folder of the book's pages. nbval executes the chapters, so stored outputs will do."""
+    output = tmp_path_factory.mktemp("site")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(notebooks, "execute", lambda path, _: nbformat.read(path, as_version=4))
+        site.build_book(output, {})
+    return output / "book"
 
-    page = visit(tmp_path / "book" / "explorer.html")
+
+def width_on_a_phone(page):
+    desktop = page.viewport_size
+    page.set_viewport_size(PHONE)
+    width = page.evaluate("document.documentElement.scrollWidth")
+    page.set_viewport_size(desktop)
+    return width
+
+
+def test_every_page_draws(visit, pages):
+    paths = sorted(pages.rglob("*.html"))
+    charts = 0
+    for path in paths:
+        page = visit(path)
+        charts += page.locator("div.chart").count()
+        assert width_on_a_phone(page) <= PHONE["width"], path.name
+    assert len(paths) > len(notebooks.chapters())
+    assert charts > 45
+
+
+def test_the_explorer_is_small_and_follows_its_sliders(visit, pages):
+    page = visit(pages / "explorer.html")
     loaded = set()
-    page.on("request", lambda asked: loaded.add(Path(unquote(urlparse(asked.url).path))))
+    page.on("request", lambda request: loaded.add(file_of(request.url)))
     page.reload(wait_until="networkidle")
     assert {"explorer.html", "charts.js"} <= {path.name for path in loaded}
     assert sum(path.stat().st_size for path in loaded) < 3e6
-    page.wait_for_function(f"!({FAULTS})().length")
+
+    page.wait_for_function(ALL_DRAWN)
     figures = page.locator("div.chart .role-mark.mark-text text")
     assert "$21,297" in figures.all_text_contents()  # A toll of $0.50 and half off
     page.locator("input[name=discount]").fill("95")
@@ -92,49 +139,81 @@ def test_every_page_draws(visit, tmp_path, monkeypatch):
 
 
 def test_one_chapter_draws_and_a_users_text_stays_text(visit, command, tmp_path):
-    name = '</script><img id="injected" src=x> $a$ {glue}'
+    markup = '</script><img id="injected" src=x>'
+    name = markup + " $a$ {glue}"
     road = instance("S")
     segments = [replace(road.segments[0], name=name)]
     groups = [
-        replace(g, name=f"{name} {g.name}", origin=name, destination=name) for g in road.groups
+        replace(group, name=f"{name} {group.name}", origin=name, destination=name)
+        for group in road.groups
     ]
-    cbcp.save_scenario(cbcp.Scenario(segments, groups, 2, name), tmp_path / "road")
-    before = notebooks.find("model").read_bytes()
-    words = ("run", "model", "-p", "scenario", tmp_path / "road", "--output", tmp_path / "out")
-    assert command(*words)[0] == 0 and notebooks.find("model").read_bytes() == before
-    page = visit(tmp_path / "out" / "model.html")
-    assert page.locator("#injected").count() == 0 and name in page.inner_text("article")
-    markup = name[: name.index(" $")]  # An axis cuts a long label short.
-    assert markup in page.locator("div.chart").first.text_content()
-    assert (tmp_path / "out" / "model.ipynb").exists()
+    cbcp.save_scenario(cbcp.Scenario(segments, groups, periods=2, name=name), tmp_path / "road")
+    source = notebooks.find("model").read_bytes()
+
+    output = tmp_path / "out"
+    status, _, _ = command("run", "model", "-p", "scenario", tmp_path / "road", "--output", output)
+    assert status == 0
+    assert notebooks.find("model").read_bytes() == source
+    assert (output / "model.ipynb").exists()
+
+    page = visit(output / "model.html")
+    assert page.locator("#injected").count() == 0
+    assert name in page.inner_text("article")
+    assert markup in page.locator("div.chart").first.text_content()  # An axis cuts a label short.
 
 
-def test_the_memo_stands_alone_and_names_stay_text(visit, command, tmp_path):
-    name = '=1+1</svg><img id="injected" src=x> "a.b" \\ [c]'
+ODD_NAME = '=1+1</svg><img id="injected" src=x> "a.b" \\ [c]'
+
+
+@pytest.fixture
+def report(command, tmp_path):
+    """Write memo.html on road.xlsx, where everything has the odd name, and return the status."""
     road = instance("K")
+    segments = [replace(road.segments[0], name=ODD_NAME, length_mi=2)]
     groups = [
-        replace(g, origin=name, destination=name, bracket=f"{name} {g.name}") for g in road.groups
+        replace(group, origin=ODD_NAME, destination=ODD_NAME, bracket=f"{ODD_NAME} {group.name}")
+        for group in road.groups
     ]
-    road = cbcp.Scenario([replace(road.segments[0], name=name, length_mi=2)], groups, 300, name)
-    cbcp.save_scenario(road, book := tmp_path / "road.xlsx")
+    road = cbcp.Scenario(segments, groups, periods=300, name=ODD_NAME)
+    cbcp.save_scenario(road, tmp_path / "road.xlsx")
+
     policies = {
-        "a": {"kind": "credit", "credit": 4500, "name": name},
-        "b": {"kind": "discount", "discount": 0.5},
+        "a.json": {"kind": "credit", "toll": 20, "credit": 4500, "name": ODD_NAME},
+        "b.json": {"kind": "discount", "toll": 20, "discount": 0.5},
     }
-    words = ["report", book, "--output", tmp_path / "memo.html"]
-    for stem, keys in policies.items():
-        (tmp_path / f"{stem}.json").write_text(json.dumps(keys | {"toll": 20}))
-        words += ["--policy", tmp_path / f"{stem}.json"]
-    assert command(*words, "--tables", book)[0] == 2 and not (tmp_path / "memo.html").exists()
+    words = ["report", tmp_path / "road.xlsx", "--output", tmp_path / "memo.html"]
+    for file, contents in policies.items():
+        (tmp_path / file).write_text(json.dumps(contents))
+        words += ["--policy", tmp_path / file]
+
+    def run(*options):
+        status, _, _ = command(*words, *options)
+        return status
+
+    return run
+
+
+def test_the_memo_replaces_only_a_memo(report, tmp_path):
+    assert report("--tables", tmp_path / "road.xlsx") == 2
+    assert not (tmp_path / "memo.html").exists()
     (tmp_path / "memo.html").write_text("mine")
-    assert command(*words)[0] == 2 and command(*words, "--overwrite")[0] == 0
-    assert command(*words, "--tables", tmp_path / "tables.xlsx")[0] == 0
+    assert report() == 2
+    assert report("--overwrite") == 0
+    assert report() == 0
+
+
+def test_the_memo_stands_alone_and_names_stay_text(visit, report, tmp_path):
+    assert report("--tables", tmp_path / "tables.xlsx") == 0
     page = visit(tmp_path / "memo.html")
-    assert (
-        page.locator("#injected, script, link").count() == 0
-        and page.locator("figure svg").count() == 2
-    )
-    assert page.locator("tbody tr").nth(1).inner_text().split("\t")[:2] == [name, "6,000"]
-    assert "no change of mode or hour" in page.inner_text("body") and page.pdf().startswith(b"%PDF")
+    assert page.locator("#injected, script, link").count() == 0
+    assert page.locator("figure svg").count() == 2
+    assert "no change of mode or hour" in page.inner_text("body")
+    assert page.pdf().startswith(b"%PDF")
+
+    proposal, revenue, *_ = page.locator("tbody tr").nth(1).inner_text().split("\t")
+    assert proposal == ODD_NAME
+    assert revenue == "6,000"
+
     cell = openpyxl.load_workbook(tmp_path / "tables.xlsx")["totals"]["A3"]
-    assert (cell.value, cell.data_type) == (name, "s")
+    assert cell.value == ODD_NAME
+    assert cell.data_type == "s"

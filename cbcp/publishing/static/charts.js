@@ -1,24 +1,60 @@
+// Draw each chart whose Vega-Lite specification sphinx_charts.py wrote into the page.
 // On a narrow screen, stack the panels and rewrap the title, so that the text keeps its size.
-function narrowed(spec, width) {
-  const fit = (part) => {
-    if (part.hconcat) [part.vconcat, part.hconcat] = [part.hconcat, undefined];
-    if (part.facet?.column) part.facet = part.facet.column;
-    if (part.facet || part.concat) part.columns = 1;
-    if (part.width) part.width = Math.min(part.width, width);
-    if (part.title?.text) part.title.text = [part.title.text].flat().join(" ").match(/\S.{0,38}(?=\s|$)|\S+/g);
-    for (const [name, channel] of Object.entries(part.encoding ?? {})) {
-      if (channel.legend) Object.assign(channel.legend, { columns: 1, orient: "bottom" });
-      if (name === "y" && channel.axis?.labelLimit) Object.assign(channel.axis, { labelLimit: 130, title: null });
+
+const NARROW_SCREEN_PX = 480;
+const AXIS_LABELS_PX = 110;
+const LEAST_PLOT_PX = 180;
+const TITLE_LINE = /\S.{0,38}(?=\s|$)|\S+/g; // Up to 39 characters of whole words, or one long word
+
+function stackPanels(part) {
+  if (part.hconcat) {
+    part.vconcat = part.hconcat;
+    delete part.hconcat;
+  }
+  if (part.facet?.column) {
+    part.facet = part.facet.column;
+  }
+  if (part.facet || part.concat) {
+    part.columns = 1;
+  }
+}
+
+function narrowLabels(part) {
+  if (part.title?.text) {
+    const title = [part.title.text].flat().join(" ");
+    part.title.text = title.match(TITLE_LINE);
+  }
+  for (const [name, channel] of Object.entries(part.encoding ?? {})) {
+    if (channel.legend) {
+      channel.legend.columns = 1;
+      channel.legend.orient = "bottom";
     }
-    [part.vconcat, part.concat, part.layer, part.spec].flat().filter(Boolean).forEach(fit);
-  };
-  fit(spec);
-  spec.config.view.continuousWidth = width;
-  return JSON.parse(JSON.stringify(spec));
+    if (name === "y" && channel.axis?.labelLimit) {
+      channel.axis.labelLimit = 130;
+      channel.axis.title = null;
+    }
+  }
+}
+
+// Fit a chart, and every panel and layer within it, to a width.
+function narrowChart(part, widthPx) {
+  stackPanels(part);
+  narrowLabels(part);
+  if (part.width) {
+    part.width = Math.min(part.width, widthPx);
+  }
+  const children = [part.vconcat, part.concat, part.layer, part.spec].flat().filter(Boolean);
+  for (const child of children) {
+    narrowChart(child, widthPx);
+  }
 }
 
 for (const element of document.querySelectorAll("div.chart[data-spec]")) {
   const spec = JSON.parse(element.dataset.spec);
-  const shown = element.clientWidth < 480 ? narrowed(spec, Math.max(element.clientWidth - 110, 180)) : spec;
-  window.vegaEmbed(element, shown, { mode: "vega-lite", renderer: "svg", actions: false });
+  if (element.clientWidth < NARROW_SCREEN_PX) {
+    const widthPx = Math.max(element.clientWidth - AXIS_LABELS_PX, LEAST_PLOT_PX);
+    narrowChart(spec, widthPx);
+    spec.config.view.continuousWidth = widthPx;
+  }
+  window.vegaEmbed(element, spec, { mode: "vega-lite", renderer: "svg", actions: false });
 }

@@ -1,0 +1,192 @@
+"""What each command prints for people. `terminal` lays it out."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cbcp.design.compare import Comparison
+from cbcp.design.result import SIMPLE, Design
+from cbcp.equilibrium.outcome import Outcome
+from cbcp.model.policy import DiscountPolicy
+from cbcp.model.scenario import Scenario
+from cbcp.model.values import Floats
+from cbcp.planning.appraisal import Appraisal
+from cbcp.planning.matching import Match
+from cbcp.planning.ranking import Sensitivity
+from cbcp.reports.caveats import caveats
+from cbcp.reports.terminal import Column, frame_table, page, table
+from cbcp.reports.terms import in_words
+from cbcp.theory.assumptions import Assumptions
+from cbcp.wording import gap
+
+if TYPE_CHECKING:
+    from cbcp.calibration import Calibration
+
+
+def of_outcome(outcome: Outcome) -> str:
+    """What `cbcp solve` prints."""
+    totals = table({"All periods": _outcome_column(outcome)}, outcome.scenario.name)
+    return page([totals, _segment_table(outcome)], caveats(outcome))
+
+
+def of_design(design: Design) -> str:
+    """What `cbcp optimize` and `cbcp simple` print."""
+    outcome = design.outcome
+    kind = str(design.policy.to_dict()["kind"])
+    columns = {"No toll": _no_toll_column(design), kind.title(): _design_column(design)}
+    tables = [table(columns, outcome.scenario.name), _segment_table(outcome)]
+
+    notes = [f"Found by {design.method}: {design.status}."]
+    if design.method == SIMPLE:
+        notes.append(in_words(design.policy, outcome.scenario))
+    elif kind == "credit":
+        notes.extend(_credits(outcome))
+    notes.extend(caveats(outcome, design))
+    return page(tables, notes)
+
+
+def of_comparison(comparison: Comparison) -> str:
+    """What `cbcp compare` prints. A robust policy gets a column only if it may differ."""
+    credit = comparison.credit
+    discount = comparison.discount
+    designs = {"Credit": credit, "Discount": discount}
+    if comparison.robust_credit and comparison.robust_credit is not credit:
+        designs["Robust credit"] = comparison.robust_credit
+    if comparison.robust_discount and discount.outcome.tied:
+        designs["Robust discount"] = comparison.robust_discount
+
+    columns = {"No toll": _no_toll_column(credit)}
+    statuses = []
+    for name, design in designs.items():
+        columns[name] = _design_column(design)
+        statuses.append(f"{name}: {design.status}.")
+
+    tables = [table(columns, comparison.no_toll.scenario.name), "\n".join(statuses)]
+    notes = [
+        *caveats(credit.outcome, credit),
+        *caveats(discount.outcome, discount),
+        comparison.verdict,
+    ]
+    return page(tables, notes)
+
+
+def of_assumptions(assumptions: Assumptions) -> str:
+    """What `cbcp check` prints."""
+    verbs = {True: "holds", False: "fails", None: "is not decided"}
+    notes = []
+    for finding in assumptions.findings:
+        result = f"Assumption {finding.number} {verbs[finding.holds]}"
+        notes.append(f"{result} ({finding.name.lower()}). {finding.detail}")
+    notes.append(assumptions.verdict)
+    return page([], notes)
+
+
+def of_appraisal(appraisal: Appraisal) -> str:
+    """What `cbcp appraise` prints."""
+    from cbcp.reports import proposals  # It needs pandas and Altair, which are slow to import.
+
+    frames = [
+        proposals.totals(appraisal),
+        proposals.changes(appraisal, "bracket"),
+        proposals.changes(appraisal, "origin"),
+    ]
+    tables = [frame_table(frame, proposals.DIGITS) for frame in frames]
+    return page(tables, appraisal.findings)
+
+
+def of_match(match: Match) -> str:
+    """What `cbcp match` prints."""
+    columns = {"Given": _outcome_column(match.given), "Matched": _outcome_column(match.outcome)}
+    return page([table(columns, match.given.scenario.name)], [match.verdict])
+
+
+def of_sensitivity(sensitivity: Sensitivity) -> str:
+    """What `cbcp sensitivity` prints."""
+    return page([], sensitivity.findings)
+
+
+def of_calibration(calibration: "Calibration") -> str:
+    """What `cbcp calibrate` prints about its fits."""
+    from cbcp.reports import fits  # It needs pandas and Altair, which are slow to import.
+
+    curves = frame_table(fits.fits(calibration), fits.DIGITS)
+    counts = [f"{readings:,} {reason}" for reason, readings in calibration.dropped.items()]
+    dropped = "; ".join(counts) or "none"
+    return f"{curves}\n\nReadings dropped: {dropped}."
+
+
+def of_sweep(points: int, failed: int, output: Path) -> str:
+    """What `cbcp sweep` prints."""
+    return f"Wrote {points:,} points to {output}, of which {failed:,} failed."
+
+
+def _outcome_column(outcome: Outcome) -> Column:
+    """An outcome's costs, times, shares and gap."""
+    column = {
+        "Eligible cost ($)": f"{outcome.eligible_cost:,.2f}",
+        "Ineligible cost ($)": f"{outcome.ineligible_cost:,.2f}",
+        "Revenue ($)": f"{outcome.revenue:,.2f}",
+    }
+    if outcome.scenario.is_network:
+        column["Mean trip (min)"] = f"{outcome.trip_min:,.2f}"
+    else:
+        column["Express lane, end to end (min)"] = f"{outcome.express_min:,.2f}"
+        column["General lanes, end to end (min)"] = f"{outcome.gp_min:,.2f}"
+    return column | {
+        "Eligible traffic in the express lane": f"{outcome.express_share(eligible=True):.1%}",
+        "Ineligible traffic in the express lane": f"{outcome.express_share(eligible=False):.1%}",
+        "Equilibrium gap": gap(outcome.gap),
+    }
+
+
+def _design_column(design: Design) -> Column:
+    bound = "none" if design.lower_bound is None else f"{design.lower_bound:,.2f}"
+    costs = {"Societal cost ($)": f"{design.societal_cost:,.2f}", "Lower bound ($)": bound}
+    return costs | _outcome_column(design.outcome)
+
+
+def _no_toll_column(design: Design) -> Column:
+    costs = {"Societal cost ($)": f"{design.no_toll_cost:,.2f}", "Lower bound ($)": ""}
+    return costs | _outcome_column(design.no_toll)
+
+
+def _segment_table(outcome: Outcome) -> str:
+    """Each segment's toll, time saved and riders, as means over the periods."""
+    scenario = outcome.scenario
+    price_usd = outcome._terms.price * scenario._arrays.has_express[:, None]
+    columns = {}
+    if scenario.is_network:
+        columns["Nodes"] = {
+            segment.name: f"{segment.from_node} > {segment.to_node}"
+            for segment in scenario.segments
+        }
+    columns["Toll ($)"] = _means(scenario, price_usd[0], ",.2f")
+    if isinstance(outcome.policy, DiscountPolicy):
+        columns["Eligible pay ($)"] = _means(scenario, price_usd[1], ",.2f")
+    columns["Saves (min)"] = _means(scenario, outcome.saving_min, "z,.2f")
+    columns["Eligible riders"] = _means(scenario, outcome.eligible_flow, ",.1f")
+    columns["Other riders"] = _means(scenario, outcome.ineligible_flow, ",.1f")
+    if scenario.is_network:
+        columns["All vehicles"] = _means(scenario, outcome.segment_flow, ",.1f")
+    return table(columns, "Mean by period")
+
+
+def _means(scenario: Scenario, values: Floats, spec: str) -> Column:
+    """Each segment's mean of `values`, which are [segment, period]."""
+    pairs = zip(scenario.segment_names, values.mean(axis=1), strict=True)
+    return {name: format(mean, spec) for name, mean in pairs}
+
+
+def _credits(outcome: Outcome) -> list[str]:
+    """A note on the credits of the eligible groups, if there are any such groups."""
+    credit_usd = outcome._terms.credit[outcome.scenario._arrays.eligible]
+    if credit_usd.size == 0:
+        return []
+    largest = f"${credit_usd.max():,.2f}"
+    if np.ptp(credit_usd) == 0:
+        return [f"Every eligible traveller gets a credit of {largest}."]
+    return [
+        f"{np.count_nonzero(credit_usd)} of {credit_usd.size} eligible groups get a credit, of up "
+        f"to {largest} a traveller. --save-policy writes them all."
+    ]

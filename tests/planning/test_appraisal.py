@@ -1,0 +1,85 @@
+"""Who gains and who loses, on instances small enough for a pencil."""
+
+import json
+
+import pytest
+from pytest import approx
+
+import cbcp
+from cbcp import CreditPolicy, DiscountPolicy, Proposal
+from cbcp.theory.examples import diamond
+
+
+@pytest.fixture(scope="module")
+def appraisal(one_mile):
+    return cbcp.appraise(one_mile, {"credit": CreditPolicy(3, 4), "tie": DiscountPolicy(3, 0.5)})
+
+
+def test_what_each_proposal_raises_and_gives(appraisal):
+    totals = appraisal.totals().set_index("proposal")
+    credit = totals.loc["credit"]
+    assert credit["revenue_usd"] == approx(0.75)
+    assert credit["revenue_low_usd"] == approx(0.75)
+    assert credit["revenue_high_usd"] == approx(0.75)
+    assert credit["subsidy_usd"] == approx(3)
+    assert credit["unused_credit_usd"] == approx(1)
+    assert totals.loc["tie", "revenue_low_usd"] == approx(9 / 4)
+    assert totals.loc["tie", "revenue_high_usd"] == approx(15 / 4)
+
+
+def test_who_gains_and_who_loses(appraisal):
+    changes = appraisal.by_bracket().set_index(["proposal", "bracket"])
+    assert changes.loc["credit", "eligible"].to_dict() == approx(
+        {
+            "vehicles": 1,
+            "cost_per_trip_usd": 1.25,
+            "minutes_per_trip": 1.25,
+            "express_share": 1,
+            "change_in_cost_per_trip_usd": -0.75,
+            "change_in_minutes_per_trip": -0.75,
+            "change_in_express_share": 0.5,
+        }
+    )
+    assert changes.loc["credit", "ineligible"]["change_in_cost_per_trip_usd"] == approx(1.5)
+    assert list(appraisal.by_origin()["change_in_minutes_per_trip"]) == approx([9 / 32, 9 / 32])
+
+
+def test_speeds_against_the_standard(appraisal):
+    speeds = appraisal.speeds()
+    assert list(speeds["express_mph"]) == approx([30, 48, 48])
+    assert list(speeds["meets_45_mph"]) == [False, True, True]
+
+
+def test_the_findings(appraisal):
+    leaders, on_credit, on_tie = appraisal.findings
+    assert "do best under “credit”, and revenue is highest under “tie”" in leaders
+    assert "Eligible drivers gain $0.75 a trip" in on_credit
+    assert "$2 to $4" in on_tie
+    assert "eligible use could be 0% to 100%" in on_tie
+
+
+def test_a_proposal_against_itself_changes_nothing(example):
+    for road in (example, diamond()):
+        found = cbcp.appraise(road, [CreditPolicy(1, 2)], baseline=CreditPolicy(1, 2))
+        changes = found.by_bracket().filter(like="change")
+        assert not changes.empty
+        assert not changes.to_numpy().any()
+        json.dumps(found.to_dict(), allow_nan=False)
+
+
+def test_proposals_in_a_list_get_names_that_tell_them_apart(one_mile):
+    proposals = [
+        DiscountPolicy(1, 0),
+        Proposal(1, name="twin"),
+        Proposal(2, name="twin"),
+        Proposal(0, name="no toll"),
+    ]
+    found = cbcp.appraise(one_mile, proposals)
+    assert list(found.outcomes) == ["proposal 1", "twin 2", "twin 3", "no toll"]
+    assert found.baseline_name == "no toll (baseline)"
+
+
+def test_a_road_with_no_traffic_has_no_mean_trip(one_mile):
+    found = cbcp.appraise(one_mile.scaled(demand=0), DiscountPolicy(1, 0.5))
+    assert found.by_bracket().empty
+    assert found.findings == ["“proposal 1” raises $0 and forgoes $0 of tolls."]
