@@ -26,7 +26,8 @@ from cbcp.model.scenario import Group, Scenario, Segment
 from cbcp.planning.appraisal import Appraisal, appraise
 from cbcp.planning.matching import Match, match
 from cbcp.planning.ranking import Sensitivity, sensitivity
-from cbcp.reports import findings as _findings  # noqa: F401 (it registers with `describing`)
+from cbcp.reports import findings as _findings  # noqa: F401 (It registers planning's sentences.)
+from cbcp.reports import outcomes as _outcomes  # noqa: F401 (It registers the tables.)
 from cbcp.theory.assumptions import Assumptions, check_assumptions
 from cbcp.theory.construction import credit_to_discount, discount_to_credit
 

@@ -17,7 +17,7 @@ from cbcp.cli.options import (
     printed,
 )
 from cbcp.design.optimize import CHOICES
-from cbcp.equilibrium.solve import METHODS
+from cbcp.equilibrium.solvers import METHODS
 from cbcp.files.output import check_free
 from cbcp.files.policies import load_constraints, save_policy
 from cbcp.reports import summaries

@@ -201,8 +201,9 @@ def _total(name: str, outcome: Outcome) -> Total:
 
 
 def _unused_credit_usd(outcome: Outcome) -> float:
-    groups = outcome.by_group()
-    return max(float(groups["credit_given_usd"].sum() - groups["credit_used_usd"].sum()), 0.0)
+    totals = outcome.solution.totals
+    unused_usd = totals.credit_given_usd.sum() - totals.credit_used_usd.sum()
+    return max(float(unused_usd), 0.0)
 
 
 def _speeds(name: str, outcome: Outcome) -> list[Speed]:

@@ -20,7 +20,7 @@ from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InputError, choose_from
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
-from cbcp.model.proposal import Policy, Proposal, as_proposal
+from cbcp.model.proposal import Policy, Proposal, as_proposal, credit_share
 from cbcp.model.scenario import Scenario
 from cbcp.planning.bisection import Boundary, boundary, sign_beyond
 
@@ -103,7 +103,8 @@ def match(
     # A small credit matters most, and so does a large discount, so the steps are finest there.
     squares = np.linspace(0, 1, STEPS + 1) ** 2
     if kind == "discount":
-        levels = _ample_credit_usd(given) / unsubsidised._credit_share(scenario) * squares
+        most_usd = _ample_credit_usd(given) / credit_share(unsubsidised, scenario.periods)
+        levels = most_usd * squares
     else:
         levels = 1 - squares[::-1]
 
@@ -143,8 +144,15 @@ def _with_discount(given: Policy, unsubsidised: Proposal, discount: float) -> Po
 
 
 def _ample_credit_usd(outcome: Outcome) -> float:
-    """A credit for all the periods that is large enough to pay every toll."""
-    return float(outcome._terms.price[0][outcome.scenario._arrays.has_express].sum())
+    """A credit for all the periods that is large enough for any eligible group to pay every toll.
+
+    A budget is the credit times the group's mean demand. So each period's tolls count in proportion
+    to the group's demand in that period, and a group that travels when tolls are high needs more.
+    """
+    arrays = outcome.scenario.arrays
+    tolls_usd = outcome.toll[arrays.has_express].sum(axis=0)  # by period
+    needs_usd = arrays.relative_demand[arrays.eligible] @ tolls_usd  # by eligible group
+    return float(needs_usd.max(initial=0.0))
 
 
 def _first_match(

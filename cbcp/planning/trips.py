@@ -22,27 +22,30 @@ class MeanTrips(NamedTuple):
 
 def travelling(scenario: Scenario, labels: Sequence[str]) -> list[str]:
     """Those of the groups' labels under which any trip is made, in the order of the groups."""
-    pairs = zip(labels, scenario._arrays.demand, strict=True)
-    with_trips = {label for label, trips in pairs if trips > 0}
+    pairs = zip(labels, scenario.arrays.mean_demand_veh, strict=True)
+    with_trips = {label for label, demand_veh in pairs if demand_veh > 0}
     return [label for label in dict.fromkeys(labels) if label in with_trips]
 
 
 def mean_trips(outcome: Outcome, labels: Sequence[str]) -> MeanTrips:
     """Pool the groups that have the same label. A label with no trips is left out."""
-    scenario = outcome.scenario
-    kept = travelling(scenario, labels)
-    members = np.array(kept, dtype=str)[:, None] == np.array(labels)  # [label, group]
+    kept = travelling(outcome.scenario, labels)
+    places = {label: place for place, label in enumerate(kept)}
+    # The groups of a label that is left out have nothing to add, so any place will do for them.
+    place_of_group = [places.get(label, 0) for label in labels]
 
-    trips = members @ scenario._arrays.demand * scenario.periods
-    cost_usd = members @ outcome._accounts[:2].sum(axis=0)
-    minutes = members @ outcome._per_group(outcome._lanes[4], outcome._lanes[0])
-    crossings = members @ outcome._per_group(1, 1)
-    express_crossings = members @ outcome._per_group(0, 1)
+    def pooled(by_group: Floats) -> Floats:
+        sums = np.bincount(place_of_group, weights=by_group)
+        return np.asarray(sums[: len(kept)], float)
+
+    totals = outcome.solution.totals
+    trips = pooled(totals.trips)
+    crossings = pooled(totals.crossings)
     return MeanTrips(
         labels=kept,
-        vehicles=trips / scenario.periods,
-        cost_usd=cost_usd / trips,
-        minutes=minutes / trips,
+        vehicles=trips / outcome.scenario.periods,
+        cost_usd=pooled(totals.time_cost_usd + totals.cash_usd) / trips,
+        minutes=pooled(totals.minutes) / trips,
         # On a network, a trip that ends where it starts crosses no segment.
-        express_share=express_crossings / np.where(crossings > 0, crossings, 1),
+        express_share=pooled(totals.express_crossings) / np.where(crossings > 0, crossings, 1),
     )

@@ -13,6 +13,7 @@ from cbcp.design.compare import compare
 from cbcp.errors import InputError
 from cbcp.files.bundled import ROOT
 from cbcp.files.scenarios import load_scenario
+from cbcp.model.scenario import require_corridor
 from cbcp.publishing import notebooks, parameters, rendering
 from cbcp.theory.examples import instance
 
@@ -28,7 +29,7 @@ def build_book(output: Path, given: Mapping[str, object]) -> Path:
     if "scenario" in given:
         why = "Most of its chapters are about the proofs, which need one route for each trip."
         scenario = load_scenario(str(given["scenario"]))
-        scenario._corridor("The book", why, "Use `cbcp report`.")
+        require_corridor(scenario, "The book", why, "Use `cbcp report`.")
     _check_output(output, FRONT_PAGE)
     compare(instance("A"), (1, 1, 1))  # Compile here, or the first two chapters would both do it.
 

@@ -60,6 +60,8 @@ def corridor(scenario: Scenario) -> Chart:
                 {"Segment": segment.name, "Lane": kind, "left": lane, "right": lane + LANE_WIDTH}
             )
         demand = f"{demand_veh:,.0f} vehicles a period"
+        if scenario.arrays.demand_by_period:
+            demand += ", on average"
         labels.append({"Segment": segment.name, "left": _lane_count(segment), "Demand": demand})
 
     # The lanes fill the left half, and the labels the right.
@@ -145,11 +147,20 @@ def _placed(layer: Chart, x: str, y: str) -> Chart:
 
 
 def latency(scenario: Scenario) -> Chart:
-    """Each segment's latency curve, with a dot where its lanes share the demand evenly."""
+    """Each segment's latency curve, with a dot where its lanes share the demand evenly.
+
+    Where demand differs by period, it is that of the segment's busiest period.
+    """
+    demands_veh = scenario.segment_demand_veh
+    when = "With no toll"
+    if scenario.arrays.demand_by_period:
+        demands_veh = scenario.arrays.load_veh.max(axis=1)
+        when = "With no toll, in each segment's busiest period"
+
     curves = []
     dots = []
     delays_min = []
-    for segment, demand_veh in zip(scenario.segments, scenario.segment_demand_veh, strict=True):
+    for segment, demand_veh in zip(scenario.segments, demands_veh, strict=True):
         for flow_veh in np.linspace(0, demand_veh / segment.gp_lanes, 60):
             curves.append(_point_on_curve(segment, flow_veh))
         even_flow_veh = demand_veh / _lane_count(segment)
@@ -160,7 +171,7 @@ def latency(scenario: Scenario) -> Chart:
     layers = plot(curves, x=FLOW, y=TIME, color="Segment")
     layers += plot(dots, mark="point", x=FLOW, y=TIME, color="Segment")
     worst = scenario.segment_names[np.argmax(delays_min)]
-    title = f"With no toll (the dots), {worst} has the most delay, at {max(delays_min):.1f} minutes"
+    title = f"{when} (the dots), {worst} has the most delay, at {max(delays_min):.1f} minutes"
     return titled(layers, title)
 
 

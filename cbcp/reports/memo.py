@@ -127,7 +127,7 @@ def _assumptions(appraisal: Appraisal) -> list[str]:
     texts = [_traffic(scenario)]
     for name, outcome in appraisal.outcomes.items():
         texts.append(f"“{name}”: {in_words(outcome.policy, scenario)}")
-    if baseline._terms.price.any():
+    if baseline.toll.any():
         texts.append(f"The baseline: {in_words(baseline.policy, scenario)}")
 
     gap = max(outcome.gap for outcome in appraisal.all_outcomes.values())
@@ -141,12 +141,24 @@ def _assumptions(appraisal: Appraisal) -> list[str]:
 
 def _traffic(scenario: Scenario) -> str:
     """How many travel, how many of them are eligible, and what their time is worth."""
-    arrays = scenario._arrays
-    vehicles = arrays.demand.sum()
-    eligible_share = arrays.demand[arrays.eligible].sum() / (vehicles or 1)
+    arrays = scenario.arrays
+    vehicles = arrays.mean_demand_veh.sum()
+    eligible_share = arrays.mean_demand_veh[arrays.eligible].sum() / (vehicles or 1)
+    lowest = usd(60 * arrays.vot_per_min.min())
+    highest = usd(60 * arrays.vot_per_min.max())
     return (
-        f"{num(vehicles, ',.0f')} vehicles travel in each peak hour, "
-        f"on {many(len(scenario.segments), 'segment')}, "
+        f"{_vehicles(scenario)}, on {many(len(scenario.segments), 'segment')}, "
         f"and {num(eligible_share, '.0%')} of them are eligible. "
-        f"They value an hour at {usd(60 * arrays.vot.min())} to {usd(60 * arrays.vot.max())}."
+        f"They value an hour at {lowest} to {highest}."
     )
+
+
+def _vehicles(scenario: Scenario) -> str:
+    """The start of a sentence on the traffic in an hour, with its range if the hours differ."""
+    by_period_veh = scenario.arrays.demand_veh.sum(axis=0)
+    mean = num(by_period_veh.mean(), ",.0f")
+    fewest = num(by_period_veh.min(), ",.0f")
+    most = num(by_period_veh.max(), ",.0f")
+    if fewest == most:
+        return f"{mean} vehicles travel in each peak hour"
+    return f"On average {mean} vehicles travel in a peak hour (from {fewest} to {most})"

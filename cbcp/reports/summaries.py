@@ -154,16 +154,17 @@ def _no_toll_column(design: Design) -> Column:
 def _segment_table(outcome: Outcome) -> str:
     """Each segment's toll, time saved and riders, as means over the periods."""
     scenario = outcome.scenario
-    price_usd = outcome._terms.price * scenario._arrays.has_express[:, None]
+    toll_usd = outcome.toll * scenario.arrays.has_express[:, None]
     columns = {}
     if scenario.is_network:
         columns["Nodes"] = {
             segment.name: f"{segment.from_node} > {segment.to_node}"
             for segment in scenario.segments
         }
-    columns["Toll ($)"] = _means(scenario, price_usd[0], ",.2f")
+    columns["Toll ($)"] = _means(scenario, toll_usd, ",.2f")
     if isinstance(outcome.policy, DiscountPolicy):
-        columns["Eligible pay ($)"] = _means(scenario, price_usd[1], ",.2f")
+        discount = scenario.arrays.by_cell(outcome.policy.discount, "Policy", "discount")
+        columns["Eligible pay ($)"] = _means(scenario, toll_usd * (1 - discount), ",.2f")
     columns["Saves (min)"] = _means(scenario, outcome.saving_min, "z,.2f")
     columns["Eligible riders"] = _means(scenario, outcome.eligible_flow, ",.1f")
     columns["Other riders"] = _means(scenario, outcome.ineligible_flow, ",.1f")
@@ -180,7 +181,8 @@ def _means(scenario: Scenario, values: Floats, spec: str) -> Column:
 
 def _credits(outcome: Outcome) -> list[str]:
     """A note on the credits of the eligible groups, if there are any such groups."""
-    credit_usd = outcome._terms.credit[outcome.scenario._arrays.eligible]
+    market = outcome.solution.market
+    credit_usd = market.credit_usd[market.arrays.eligible]
     if credit_usd.size == 0:
         return []
     largest = f"${credit_usd.max():,.2f}"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from cbcp.model.proposal import Policy, Proposal, as_proposal
+from cbcp.model.proposal import Policy, Proposal, as_proposal, credit_share, eligible_may_pay_cash
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import Amounts
 from cbcp.wording import usd
@@ -51,7 +51,7 @@ def _credit(proposal: Proposal, scenario: Scenario) -> list[str]:
     if proposal.credit_per == "periods":
         size = f"A credit of {offer}, for all the periods together."
     else:
-        share = proposal._credit_share(scenario)
+        share = credit_share(proposal, scenario.periods)
         size = (
             f"A credit each {proposal.credit_per} of {offer}. At {proposal.trips_per_year:g} trips "
             f"a year, {100 * share:.3g}% of it falls in these periods."
@@ -62,7 +62,7 @@ def _credit(proposal: Proposal, scenario: Scenario) -> list[str]:
     else:
         sharing = "Drivers with the same trip and income pool it."
 
-    may = "may" if proposal._pay_cash else "do not"
+    may = "may" if eligible_may_pay_cash(proposal) else "do not"
     return [size, sharing, f"Eligible drivers {may} pay cash once it is spent."]
 
 
