@@ -1,7 +1,9 @@
 """Who gains and who loses, on instances small enough for a pencil."""
 
 import json
+from dataclasses import replace
 
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -83,3 +85,25 @@ def test_a_road_with_no_traffic_has_no_mean_trip(one_mile):
     found = cbcp.appraise(one_mile.scaled(demand=0), DiscountPolicy(1, 0.5))
     assert found.by_bracket().empty
     assert found.findings == ["“proposal 1” raises $0 and forgoes $0 of tolls."]
+
+
+def test_a_policys_name_does_not_change_its_rows(example):
+    # Where eligible values of time vary by period, a credit has an exact and an approximate solver.
+    groups = [
+        replace(group, vot_per_min=[0.06, 0.12, 0.3, 0.12, 0.06]) if group.eligible else group
+        for group in example.groups
+    ]
+    segments = [
+        replace(segment, latency=cbcp.BPR(segment.latency.free_flow_min, capacity_veh=1200))
+        for segment in example.segments
+    ]
+    road = replace(example, segments=segments, groups=groups)
+    policies = {"plain": CreditPolicy(0.5, 2), "named": Proposal(0.5, credit=2, name="named")}
+    found = cbcp.appraise(road, policies)
+
+    assert not found.outcomes["plain"].approximate
+    for table in found.tables().values():
+        rows = table.set_index("proposal")
+        plain = rows.loc[["plain"]].reset_index(drop=True)
+        named = rows.loc[["named"]].reset_index(drop=True)
+        pd.testing.assert_frame_equal(plain, named, check_exact=True)

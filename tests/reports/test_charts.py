@@ -1,9 +1,12 @@
 """The charts that several chapters share."""
 
+from dataclasses import replace
+
 import pandas as pd
 from pytest import approx
 
 from cbcp.reports import charts, plotting
+from cbcp.theory.examples import instance
 
 
 def test_the_data_behind_the_shared_charts(san_mateo):
@@ -17,3 +20,17 @@ def test_the_data_behind_the_shared_charts(san_mateo):
 def test_only_the_first_name_of_a_kind_gets_its_colour():
     colours = plotting.colours(["credit A", "credit B", "other", "express"])
     assert colours == [plotting.BLUE, plotting.BLACK, plotting.SKY, plotting.AMBER]
+
+
+def test_the_road_charts_say_which_period_they_show():
+    road = instance("A")  # On each of its two lanes, the minutes equal the flow.
+    groups = [replace(group, demand_veh=[0, group.demand_veh]) for group in road.groups]
+    road = replace(road, groups=groups, periods=2)
+
+    latency = charts.latency(road)
+    _, dots = latency.layer
+    assert list(dots.data["Travel time (min)"]) == [2]
+    assert "busiest period" in latency.description
+
+    _, labels = charts.corridor(road).layer
+    assert list(labels.data["Demand"]) == ["2 vehicles a period, on average"]
