@@ -7,7 +7,6 @@ program that is already built and compiled, at the solver's default tolerances a
 
 import os
 import platform
-import resource
 import statistics
 import subprocess
 import sys
@@ -18,30 +17,47 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+from measuring import peak_megabytes, print_heading, print_row
 
 import cbcp
+from cbcp.model.market import market_of
 
 KINDS = ("credit", "discount")
+BRACKET_VOT_PER_MIN = [0.04, 0.15, 0.3, 0.58, 1.7]  # The first two brackets are eligible.
+FIRST_SOLVE = """
+import time
+start = time.time()
+import cbcp
+cbcp.solve(cbcp.load_scenario("san-mateo"), cbcp.CreditPolicy(0.5, 3))
+print(time.time() - start)
+"""
 
 
 def generated(segments, periods, groups, seed=0):
     """A generated corridor that is as busy as San Mateo, with two groups in five eligible."""
     random = np.random.default_rng(seed)
-    trips = np.sort(random.integers(segments, size=(groups, 2)))
-    demand = random.uniform(0.5, 1.5, groups) * np.where(np.arange(groups) % 5 < 2, 0.3, 1.0)
-    load = np.array(
-        [demand[(trips[:, 0] <= e) & (e <= trips[:, 1])].sum() for e in range(segments)]
-    )
-    scale = 6500 / load.mean()
-    road = [
-        cbcp.Segment(f"s{e}", cbcp.PiecewiseAffine(2, 8 / (d * scale), 0.15 * d * scale), 3)
-        for e, d in enumerate(load)
-    ]
-    values = np.take([0.04, 0.15, 0.3, 0.58, 1.7], np.arange(groups) % 5)
-    values *= random.uniform(0.8, 1.2, groups)
+    first, last = np.sort(random.integers(segments, size=(groups, 2))).T
+    bracket = np.arange(groups) % 5
+    eligible = bracket < 2
+    size = random.uniform(0.5, 1.5, groups) * np.where(eligible, 0.3, 1.0)
+    vot_per_min = np.take(BRACKET_VOT_PER_MIN, bracket) * random.uniform(0.8, 1.2, groups)
+    crossing = np.array([size[(first <= at) & (at <= last)].sum() for at in range(segments)])
+    vehicles_per_size = 6500 / crossing.mean()
+
+    road = []
+    for at, load_veh in enumerate(crossing * vehicles_per_size):
+        curve = cbcp.PiecewiseAffine(2, 8 / load_veh, 0.15 * load_veh)
+        road.append(cbcp.Segment(f"s{at}", curve, gp_lanes=3))
     people = [
-        cbcp.Group(f"g{g}", f"s{first}", f"s{last}", demand[g] * scale, values[g], g % 5 < 2)
-        for g, (first, last) in enumerate(trips)
+        cbcp.Group(
+            name=f"g{at}",
+            origin=f"s{first[at]}",
+            destination=f"s{last[at]}",
+            demand_veh=size[at] * vehicles_per_size,
+            vot_per_min=vot_per_min[at],
+            eligible=eligible[at],
+        )
+        for at in range(groups)
     ]
     return cbcp.Scenario(road, people, periods).with_noise(0.2)
 
@@ -54,39 +70,46 @@ def draw(scenario, kind, random):
     return cbcp.DiscountPolicy, toll, random.uniform(0, 1, toll.shape)
 
 
-def ours(scenario, kind, calls):
+def time_ours(scenario, kind, calls):
     """Median seconds, and the worst gap."""
-    random, seconds, worst = np.random.default_rng(1), [], 0.0
+    random = np.random.default_rng(1)
+    seconds = []
+    gaps = []
+    revenues = []
     for _ in range(calls + 1):
         policy, toll, subsidy = draw(scenario, kind, random)
         start = time.perf_counter()
         outcome = cbcp.solve(scenario, policy(toll, subsidy))
-        gap, _ = outcome.gap, outcome.revenue
+        gaps.append(outcome.gap)
+        revenues.append(outcome.revenue)
         seconds.append(time.perf_counter() - start)
-        worst = max(worst, gap)
-    return statistics.median(seconds[1:]), worst
+    return statistics.median(seconds[1:]), np.max(gaps)
 
 
-def peer(scenario, kind, solver, calls):
+def time_peer(scenario, kind, solver, calls):
     """Median seconds for the quicker of two ways to write the program: a cone a cell, or one."""
     import cvxpy as cp
 
-    from cbcp.equilibrium.convex import Program
+    from cbcp.equilibrium.convex.potential import Potential
+    from cbcp.equilibrium.convex.program import Program
 
-    class OneCone(Program):
+    class OneCone(Potential):
         def weighted_powers(self, weight, base, power):
             return cp.sum_squares(cp.multiply(np.sqrt(weight), base))
 
     warnings.simplefilter("ignore", UserWarning)  # The peers are timed whatever their accuracy.
-    arrays, medians = scenario._arrays, []
-    for form in (Program, OneCone):
-        random, seconds, program = np.random.default_rng(1), [], None
+    medians = []
+    for potential in (Potential, OneCone):
+        random = np.random.default_rng(1)
+        seconds = []
+        program = None
         for _ in range(calls + 1):
             policy, toll, subsidy = draw(scenario, kind, random)
-            terms = policy(toll, subsidy)._terms(arrays)
-            program = program or form(arrays, arrays.vot, terms, np.empty((0, 0)))
+            market = market_of(scenario, policy(toll, subsidy))
+            if program is None:
+                program = Program(market, potential)
             start = time.perf_counter()
-            program.set(terms)
+            program.set_policy(market)
             with suppress(cp.SolverError):  # Even a failure counts in the peer's favour.
                 program.problem.solve(solver=solver)
             seconds.append(time.perf_counter() - start)
@@ -96,55 +119,62 @@ def peer(scenario, kind, solver, calls):
 
 def footprint(size, kind, calls):
     """Run in a process of its own: print median seconds and peak megabytes."""
-    seconds, _ = ours(generated(*size), kind, calls)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(seconds, peak / (1e6 if sys.platform == "darwin" else 1e3))
+    seconds, _ = time_ours(generated(*size), kind, calls)
+    print(seconds, peak_megabytes())
 
 
-def apart(code, **environment):
+def in_a_new_process(code, **environment):
     """Run code in a fresh Python, and return the numbers that it prints."""
-    options = {"cwd": Path(__file__).parent, "env": os.environ | environment, "text": True}
-    return [
-        float(word)
-        for word in subprocess.check_output([sys.executable, "-c", code], **options).split()
-    ]
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code],
+        cwd=Path(__file__).parent,
+        env=os.environ | environment,
+        text=True,
+    )
+    return [float(word) for word in printed.split()]
+
+
+def print_growth():
+    print_heading("Segments, periods, groups", "Policy", "Time", "Peak memory")
+    for size in ((20, 20, 1000), (20, 200, 1000), (20, 20, 10000)):
+        for kind in KINDS:
+            code = f"import equilibria; equilibria.footprint({size}, {kind!r}, 15)"
+            seconds, megabytes = in_a_new_process(code)
+            print_row(size, kind, f"{seconds * 1e3:.1f} ms", f"{megabytes:.0f} MB")
+
+
+def print_first_solve():
+    with tempfile.TemporaryDirectory() as cache:
+        [cold] = in_a_new_process(FIRST_SOLVE, NUMBA_CACHE_DIR=cache)
+        [warm] = in_a_new_process(FIRST_SOLVE, NUMBA_CACHE_DIR=cache)
+    print(f"\nImport and first solve: {cold:.1f} s while compiling, {warm:.1f} s once cached.\n")
+
+
+def print_beside_peers(name, scenario, calls, peer_calls):
+    for kind in KINDS:
+        seconds, gap = time_ours(scenario, kind, calls)
+        ecos_seconds = time_peer(scenario, kind, "ECOS", peer_calls)
+        clarabel_seconds = time_peer(scenario, kind, "CLARABEL", peer_calls)
+        print_row(
+            name,
+            kind,
+            f"{seconds * 1e3:.3f} ms",
+            f"{ecos_seconds * 1e3:,.1f} ms",
+            f"{clarabel_seconds * 1e3:,.1f} ms",
+            f"{ecos_seconds / seconds:,.0f}",
+            f"{gap:.0e}",
+        )
 
 
 def main():
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    # These come first, because a child process inherits its parent's peak memory.
-    print("| Segments, periods, groups | Policy | Time | Peak memory |\n|---|---|---|---|")
-    for size in ((20, 20, 1000), (20, 200, 1000), (20, 20, 10000)):
-        for kind in KINDS:
-            code = f"import equilibria; equilibria.footprint({size}, {kind!r}, 15)"
-            seconds, megabytes = apart(code)
-            print(f"| {size} | {kind} | {seconds * 1e3:.1f} ms | {megabytes:.0f} MB |")
-
-    first = (
-        "import time; start = time.time(); import cbcp; "
-        "cbcp.solve(cbcp.load_scenario('san-mateo'), cbcp.CreditPolicy(0.5, 3)); "
-        "print(time.time() - start)"
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (apart(first, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
-    print(f"\nImport and first solve: {cold:.1f} s while compiling, {warm:.1f} s once cached.\n")
-
-    print("| Scenario | Policy | cbcp | ECOS | Clarabel | ECOS ÷ cbcp | Gap |")
-    print("|---|---|---|---|---|---|---|")
-    cases = {
-        "San Mateo with noise": (cbcp.load_scenario("san-mateo").with_noise(0.2), 3000, 100),
-        "20 × 20 × 1,000, generated": (generated(20, 20, 1000), 50, 2),
-    }
-    for name, (scenario, calls, peer_calls) in cases.items():
-        for kind in KINDS:
-            seconds, gap = ours(scenario, kind, calls)
-            peers = [peer(scenario, kind, solver, peer_calls) for solver in ("ECOS", "CLARABEL")]
-            times = " | ".join(f"{each * 1e3:,.1f} ms" for each in peers)
-            ratio = peers[0] / seconds
-            row = (
-                f"| {name} | {kind} | {seconds * 1e3:.3f} ms | {times} | {ratio:,.0f} | {gap:.0e} |"
-            )
-            print(row, flush=True)
+    print_growth()  # This comes first, because a child process inherits its parent's peak memory.
+    print_first_solve()
+    print_heading("Scenario", "Policy", "cbcp", "ECOS", "Clarabel", "ECOS ÷ cbcp", "Gap")
+    san_mateo = cbcp.load_scenario("san-mateo").with_noise(0.2)
+    print_beside_peers("San Mateo with noise", san_mateo, calls=3000, peer_calls=100)
+    large = generated(20, 20, 1000)
+    print_beside_peers("20 × 20 × 1,000, generated", large, calls=50, peer_calls=2)
 
 
 if __name__ == "__main__":

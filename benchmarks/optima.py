@@ -2,62 +2,90 @@
 
 import statistics
 import time
+from typing import NamedTuple
 
 import numpy as np
 from equilibria import generated
+from measuring import print_heading, print_row
 
 import cbcp
 from cbcp.theory.examples import random_corridor
 
-ROAD = cbcp.load_scenario("san-mateo")
-WEIGHTS = sorted(
-    {tuple(row) for row in cbcp.published_table("results").iloc[:, :3].values.tolist()}
-)
+SAN_MATEO = cbcp.load_scenario("san-mateo")
+PUBLISHED_WEIGHTS = cbcp.published_table("results").iloc[:, :3].values.tolist()
+WEIGHTS = sorted({tuple(row) for row in PUBLISHED_WEIGHTS})
+GUARANTEES = (0, 0.25)
 
 
-def row(name, kind, cases, **options):
-    """One line of the table, for cases of (scenario, weights, guaranteed share)."""
-    seconds, shares, proved = [], [], 0
-    for scenario, weights, share in cases:
+class Case(NamedTuple):
+    scenario: cbcp.Scenario
+    weights: tuple[float, float, float]
+    guarantee: float  # The least share of eligible traffic in the express lane
+
+
+def print_results(name, kind, cases, **options):
+    """One line of the table."""
+    seconds = []
+    distances = []
+    proved = 0
+    for scenario, weights, guarantee in cases:
         start = time.perf_counter()
         try:
-            best = cbcp.optimize(scenario, kind, weights, min_eligible_share=share, **options)
+            best = cbcp.optimize(scenario, kind, weights, min_eligible_share=guarantee, **options)
         except cbcp.InfeasibleError:
             continue
         seconds.append(time.perf_counter() - start)
-        shares.append(0.0 if best.proved else best.distance_share or np.inf)
-        proved += best.proved
-    above = sum(share > 0.02 for share in shares)
-    distances = f"{statistics.median(shares):.2%} | {max(shares):.2%} | {above}"
-    print(f"| {name} | {len(shares)} | {proved} | {distances} | {max(seconds):.2g} s |", flush=True)
+        if best.proved:
+            proved += 1
+            distances.append(0.0)
+        else:
+            distances.append(best.distance_share or np.inf)
+    print_row(
+        name,
+        len(distances),
+        proved,
+        f"{statistics.median(distances):.2%}",
+        f"{np.max(distances):.2%}",
+        sum(distance > 0.02 for distance in distances),
+        f"{max(seconds):.2g} s",
+    )
 
 
-def small(count, **features):
+def small_cases(**features):
     random = np.random.default_rng(0)
-    return [
-        (random_corridor(random, **features), WEIGHTS[number % 17], (0, 0.25)[number % 2])
-        for number in range(count)
-    ]
+    cases = []
+    for number in range(200):
+        road = random_corridor(random, **features)
+        cases.append(Case(road, WEIGHTS[number % len(WEIGHTS)], GUARANTEES[number % 2]))
+    return cases
 
 
 def main():
-    cbcp.compare(ROAD, (1, 5, 1), min_eligible_share=0.25)  # Compile first.
-    plain = [(ROAD, weights, share) for weights in WEIGHTS for share in (0, 0.25)]
-    noisy = [(ROAD.with_noise(0.2, seed), *case[1:]) for seed, case in enumerate(plain)]
-    shares = [(ROAD.with_noise(0.2, at), (1, 5, 1), at / 10) for at in range(1, 11)]
-    similar = [(generated(7, 5, 95, seed), WEIGHTS[seed], 0.25) for seed in range(17)]
-    print("| Case | Runs | Proved | Median distance | Worst | Above 2% | Slowest |")
-    print("|---|---|---|---|---|---|---|")
-    row("Discounts, San Mateo with and without noise", "discount", plain + noisy)
-    row("Discounts, small generated corridors", "discount", small(200, degenerate=True))
-    row("Discounts, the same with BPR curves", "discount", small(200, bpr=True))
-    row("Credits, San Mateo", "credit", plain)
-    row("Credits, San Mateo with noise", "credit", noisy)
-    row("Credits, noise, guarantees of 10 to 100%", "credit", shares)
-    row("Credits, generated at San Mateo's size", "credit", similar)
-    row("Credits, small generated corridors", "credit", small(200, degenerate=True))
-    row("Credits, the same with BPR curves", "credit", small(200, bpr=True))
-    row("One credit for everyone, San Mateo", "credit", plain, credit="uniform")
+    cbcp.compare(SAN_MATEO, (1, 5, 1), min_eligible_share=0.25)  # Compile first.
+    plain = [Case(SAN_MATEO, weights, share) for weights in WEIGHTS for share in GUARANTEES]
+    noisy = [
+        case._replace(scenario=SAN_MATEO.with_noise(0.2, seed)) for seed, case in enumerate(plain)
+    ]
+    guarantees = [
+        Case(SAN_MATEO.with_noise(0.2, tenths), (1, 5, 1), tenths / 10) for tenths in range(1, 11)
+    ]
+    similar = [
+        Case(generated(7, 5, 95, seed), weights, 0.25) for seed, weights in enumerate(WEIGHTS)
+    ]
+    straight = small_cases(degenerate=True)
+    curved = small_cases(bpr=True)
+
+    print_heading("Case", "Runs", "Proved", "Median distance", "Worst", "Above 2%", "Slowest")
+    print_results("Discounts, San Mateo with and without noise", "discount", plain + noisy)
+    print_results("Discounts, small generated corridors", "discount", straight)
+    print_results("Discounts, the same with BPR curves", "discount", curved)
+    print_results("Credits, San Mateo", "credit", plain)
+    print_results("Credits, San Mateo with noise", "credit", noisy)
+    print_results("Credits, noise, guarantees of 10 to 100%", "credit", guarantees)
+    print_results("Credits, generated at San Mateo's size", "credit", similar)
+    print_results("Credits, small generated corridors", "credit", straight)
+    print_results("Credits, the same with BPR curves", "credit", curved)
+    print_results("One credit for everyone, San Mateo", "credit", plain, credit="uniform")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ the public interface; everything else may change. Units are minutes, dollars and
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cbcp.design.compare import Comparison, compare
 from cbcp.design.optimize import optimize
@@ -23,6 +23,7 @@ from cbcp.model.latency import BPR, PiecewiseAffine
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.proposal import Proposal
 from cbcp.model.scenario import Group, Scenario, Segment
+from cbcp.moved import forward_old_names as _forward_old_names
 from cbcp.planning.appraisal import Appraisal, appraise
 from cbcp.planning.matching import Match, match
 from cbcp.planning.ranking import Sensitivity, sensitivity
@@ -35,18 +36,16 @@ if TYPE_CHECKING:
     from cbcp.reports.memo import report
     from cbcp.sweeps.running import sweep
 
-# These need pandas, which is slow to import, so they load on first use.
-_LATER = {
-    "reports.memo": ("report",),
-    "sweeps.running": ("sweep",),
-}
+_forward_old_names()
+
+# These need pandas, which is slow to import, so they load from their modules on first use.
+_LATER = {"report": "cbcp.reports.memo", "sweep": "cbcp.sweeps.running"}
 
 
-def __getattr__(name: str) -> Any:
-    for module, names in _LATER.items():
-        if name in names:
-            return getattr(import_module(f"cbcp.{module}"), name)
-    raise AttributeError(f"module 'cbcp' has no attribute {name!r}")
+def __getattr__(name: str) -> object:
+    if name not in _LATER:
+        raise AttributeError(f"module 'cbcp' has no attribute {name!r}")
+    return getattr(import_module(_LATER[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -10,17 +10,25 @@ from cbcp.publishing import notebooks
 from cbcp.publishing.sphinx_charts import VEGA_LITE
 
 
+def first_chart(notebook):
+    for cell in notebook.cells:
+        for output in cell.get("outputs", ()):
+            if VEGA_LITE in output.get("data", {}):
+                return output["data"][VEGA_LITE]
+    raise LookupError("The front page has no chart for the README.")
+
+
 def refresh(name):
     path = notebooks.find(name)
-    nbformat.write(notebook := notebooks.execute(path, {}), path)
+    notebook = notebooks.execute(path, {})
+    nbformat.write(notebook, path)
     if name == "index":  # The README shows the front page's chart.
-        outputs = (
-            out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", ())
-        )
-        spec = next(data[VEGA_LITE] for data in outputs if VEGA_LITE in data)
-        path.with_name("front.svg").write_text(vl_convert.vegalite_to_svg(spec), encoding="utf-8")
+        picture = vl_convert.vegalite_to_svg(first_chart(notebook))
+        path.with_name("front.svg").write_text(picture, encoding="utf-8")
     print(f"Refreshed {name}.", flush=True)
 
 
-with ThreadPoolExecutor(2) as pool:
-    list(pool.map(refresh, sys.argv[1:] or notebooks.chapters()))
+if __name__ == "__main__":
+    names = sys.argv[1:] or notebooks.chapters()
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(refresh, names))  # Reading the results raises any chapter's error.

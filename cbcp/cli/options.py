@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 from cbcp.errors import FieldError
-from cbcp.files.table import as_number
+from cbcp.files.numerals import as_number
 
 Commands: TypeAlias = "argparse._SubParsersAction[ArgumentParser]"
 Act: TypeAlias = Callable[[Namespace], str]  # It runs a command, and returns the text to print.

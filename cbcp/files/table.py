@@ -12,8 +12,6 @@ from cbcp.files.grid import Grid, Line
 from cbcp.files.names import key
 from cbcp.files.numerals import as_number, has_decimal_comma
 
-__all__ = ["CellReader", "Faults", "Row", "as_number", "read_table"]
-
 log = logging.getLogger("cbcp")
 
 MOST_FAULTS = 100  # listed in one message

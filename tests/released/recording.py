@@ -5,6 +5,7 @@ folder is new, is in `tests/released` and is named after the commit. Never recor
 """
 
 import argparse
+import ast
 import contextlib
 import dataclasses
 import inspect
@@ -153,6 +154,20 @@ def chapter_parameters():
     return json.loads(json.dumps(found))
 
 
+def chapter_imports():
+    """By chapter, the statements that import from cbcp. Readers download chapters and keep them."""
+    found = {}
+    for name, path in notebooks.chapters().items():
+        cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+        code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+        found[name] = [
+            ast.unparse(node)
+            for node in ast.walk(ast.parse(code))
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("cbcp")
+        ]
+    return found
+
+
 def printed_json(line):
     """Run a command in the current folder, and return the JSON that it prints."""
     if line.startswith("calibrate"):
@@ -210,6 +225,7 @@ def record(folder):
     write_lines(folder / "names.json", names)
     write_lines(folder / "flags.json", flags())
     write_lines(folder / "chapters.json", chapter_parameters())
+    write_lines(folder / "imports.json", chapter_imports())
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copytree(folder / "files", scratch, dirs_exist_ok=True)
         with contextlib.chdir(scratch):

@@ -74,6 +74,14 @@ def test_a_chapter_keeps_its_parameters(release, name, recorded):
     assert {parameter: now[parameter] for parameter in recorded} == recorded
 
 
+@each_entry("imports.json")
+def test_a_downloaded_chapter_finds_what_it_imports(release, name, recorded):
+    imported = {}
+    for statement in recorded:
+        exec(statement, {}, imported)
+    assert imported
+
+
 def leaves(value, path=""):
     """Every number, text and null in some JSON, by its path."""
     if isinstance(value, list):
