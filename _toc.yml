@@ -42,6 +42,7 @@ parts:
       - file: book/reference/notation
       - file: book/reference/commands
       - file: book/reference/files
+      - file: book/reference/features
       - file: book/reference/python
       - file: book/reference/layers
       - file: book/reference/benchmarks

@@ -20,7 +20,8 @@ def test_commands(command, line, tmp_path, monkeypatch):
     shutil.copytree(DATA, tmp_path / "data")
     monkeypatch.chdir(tmp_path)
     status, out, _ = command(*shlex.split(line, comments=True)[1:])
-    assert status == 0 and out
+    assert status == 0
+    assert out
 
 
 def test_python_examples(capsys):

@@ -12,7 +12,8 @@ from cbcp.equilibrium.convex import logarithmic
 from cbcp.equilibrium.network import paths
 from cbcp.theory.examples import instance, random_corridor, random_policy
 
-E, ONE_RIDE = instance("E", periods=2), CreditPolicy(20, 20)
+E = instance("E", periods=2)
+ONE_RIDE = CreditPolicy(20, 20)
 
 
 @pytest.mark.parametrize("share", [0, 0.25, 0.5, 1])
@@ -24,19 +25,24 @@ def test_regret_among_the_programs_minimisers(share):
 
 def test_the_approximation_says_so_and_gives_epsilon():
     outcome = cbcp.solve(E, ONE_RIDE, "convex")
-    assert outcome.approximate and outcome.epsilon == approx(0.8) and outcome.gap > 1e-3
+    assert outcome.approximate
+    assert outcome.epsilon == approx(0.8)
+    assert outcome.gap > 1e-3
     assert outcome.by_group()["regret_usd"].max() == approx(0.2, abs=1e-4)
 
 
 def test_the_default_is_exact_with_varying_values():
     outcome = cbcp.solve(E, ONE_RIDE)
-    assert not outcome.approximate and outcome.express_flow[:2, 0] == approx(np.eye(2), abs=1e-5)
+    assert not outcome.approximate
+    assert outcome.express_flow[:2, 0] == approx(np.eye(2), abs=1e-5)
     random = np.random.default_rng(3)
     for number in range(60):
         road = random_corridor(random, eligible_vary=0.3, degenerate=number % 2 == 0)
         policy = replace(random_policy(random, road, "credit"), cash=number % 3 == 0)
-        exact, paper = cbcp.solve(road, policy), cbcp.solve(road, policy, "convex")
-        assert exact.gap < 1e-6 and not exact.approximate
+        exact = cbcp.solve(road, policy)
+        paper = cbcp.solve(road, policy, "convex")
+        assert exact.gap < 1e-6
+        assert not exact.approximate
         if paper.approximate and not policy.cash:
             assert paper.by_group()["regret_usd"].max() <= paper.epsilon
 

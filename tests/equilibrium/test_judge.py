@@ -40,7 +40,8 @@ def test_regret_agrees_with_a_linear_program(seed):
     road = random_corridor(random, eligible_vary=0.3, bpr=seed % 3 == 0)
     policy = replace(random_policy(random, road, "credit"), cash=seed % 2 == 0)
     flows = 0.7 * cbcp.solve(road, replace(policy, cash=False), "convex").express_flow
-    outcome, names = cbcp.evaluate(road, policy, flows), road.segment_names
+    outcome = cbcp.evaluate(road, policy, flows)
+    names = road.segment_names
     lanes = zip(road.segments, road.segment_demand_veh, flows.sum(axis=0), strict=True)
     saved = np.array(
         [
@@ -50,8 +51,10 @@ def test_regret_agrees_with_a_linear_program(seed):
     )
     for at, group in enumerate(road.groups):
         trip = slice(names.index(group.origin), names.index(group.destination) + 1)
-        worth, toll = (saved[trip] * group.vot_per_min).ravel(), policy.toll[trip].ravel()
-        budget, size = policy.credit[at] * group.demand_veh, toll.size
+        worth = (saved[trip] * group.vot_per_min).ravel()
+        toll = policy.toll[trip].ravel()
+        budget = policy.credit[at] * group.demand_veh
+        size = toll.size
         # Rides on credit, and then rides for cash.
         rows = np.vstack([np.tile(np.eye(size), 2), np.append(toll, np.zeros(size))])
         bounds = [(0, None)] * size + [(0, None if policy.cash or not group.eligible else 0)] * size

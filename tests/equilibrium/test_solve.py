@@ -62,14 +62,14 @@ def test_random_corridors_have_equilibria(kind):
         road = random_corridor(random, degenerate=number % 4 > 0, bpr=number % 3 == 0, **size)
         policy = random_policy(random, road, kind, degenerate=number % 2 == 0)
         outcome = cbcp.solve(road, policy)
-        assert outcome.solver == "corridor" and outcome.gap < 1e-9
-        demand, flows = np.array([group.demand_veh for group in road.groups]), outcome.express_flow
+        assert outcome.solver == "corridor"
+        assert outcome.gap < 1e-9
+        demand = np.array([group.demand_veh for group in road.groups])
+        flows = outcome.express_flow
         assert np.all((flows >= 0) & (flows <= demand[:, None, None] * (1 + 1e-12)))
         if kind == "credit":
-            spent, eligible = (
-                (flows * policy.toll).sum(axis=(1, 2)),
-                [g.eligible for g in road.groups],
-            )
+            spent = (flows * policy.toll).sum(axis=(1, 2))
+            eligible = [g.eligible for g in road.groups]
             assert np.all((spent <= policy.credit * demand * (1 + 1e-9))[eligible])
 
 
@@ -79,7 +79,8 @@ def test_the_convex_program_agrees(kind):
     for number in range(100):
         road = random_corridor(random, degenerate=number % 2 == 0, bpr=number % 3 == 0)
         policy = random_policy(random, road, kind, degenerate=number % 2 == 0)
-        exact, reference = cbcp.solve(road, policy), cbcp.solve(road, policy, "convex")
+        exact = cbcp.solve(road, policy)
+        reference = cbcp.solve(road, policy, "convex")
         assert reference.gp_time_min == approx(exact.gp_time_min, rel=1e-4)
         assert reference.express_time_min == approx(exact.express_time_min, rel=1e-4)
         costs = [outcome.by_group()["cost_usd"].to_numpy() for outcome in (reference, exact)]
@@ -89,7 +90,8 @@ def test_the_convex_program_agrees(kind):
 
 def test_the_tables_add_up(san_mateo):
     outcome = cbcp.solve(san_mateo.with_noise(), CreditPolicy(0.5, 3))
-    lanes, groups = outcome.by_lane(), outcome.by_group()
+    lanes = outcome.by_lane()
+    groups = outcome.by_group()
     by_cell = lanes["flow_veh"].groupby(["segment", "period"], sort=False).sum()
     assert by_cell.to_numpy() == approx(np.repeat(san_mateo.segment_demand_veh, 5))
     charged = (lanes["flow_veh"] * lanes["toll_usd"]).sum()
@@ -117,7 +119,8 @@ def test_clarabel_follows_ecos(san_mateo, monkeypatch):
 def test_ties_are_flagged_with_their_range(method):
     tied = cbcp.solve(instance("A"), DiscountPolicy(3, 0.5), method)
     ranges = tied.ranges((1, 2, 0))
-    assert tied.tied and tied.express_flow.ravel() == approx(np.array([1, 3]) * 1.25 / 4, abs=1e-5)
+    assert tied.tied
+    assert tied.express_flow.ravel() == approx(np.array([1, 3]) * 1.25 / 4, abs=1e-5)
     assert ranges.societal_cost == approx((-19 / 4, -19 / 4 + 3), abs=1e-4)
     assert ranges.revenue == approx((9 / 4, 15 / 4), abs=1e-4)
     assert ranges.eligible_share == approx((0, 1), abs=1e-4)
@@ -127,9 +130,9 @@ def test_ties_are_flagged_with_their_range(method):
 
 def test_credit_can_move_between_equal_periods():
     outcome = cbcp.solve(instance("A", periods=2), CreditPolicy(3, 4.5))
-    assert (
-        outcome.tied and outcome.revenue == approx(3) and outcome.eligible_flow.sum() == approx(1.5)
-    )
+    assert outcome.tied
+    assert outcome.revenue == approx(3)
+    assert outcome.eligible_flow.sum() == approx(1.5)
     assert outcome.ranges().least_eligible_flow.ravel() == approx([0.5, 0.5])
     assert outcome.ranges().revenue == approx((3, 3))
 

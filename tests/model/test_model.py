@@ -53,7 +53,8 @@ def test_cents_in_place_of_dollars_change_no_flow(san_mateo, policy, method):
 @pytest.mark.parametrize("factor", [1e-3, 1e3])
 def test_the_unit_of_flow_changes_no_share(san_mateo, policy, method, factor):
     def rescaled(curve):
-        slope, threshold = curve.slope_min_per_veh / factor, curve.threshold_veh * factor
+        slope = curve.slope_min_per_veh / factor
+        threshold = curve.threshold_veh * factor
         return cbcp.PiecewiseAffine(curve.free_flow_min, slope, threshold)
 
     segments = [

@@ -73,7 +73,8 @@ def test_closed_forms(name, policy, flows, revenue, subsidy, solver):
     assert outcome.express_flow.ravel() == approx(flows, abs=1e-5)
     assert (outcome.revenue, outcome.subsidy) == approx((revenue, subsidy), abs=1e-4)
     groups = outcome.by_group()
-    assert list(groups.index) == road.group_names and solver in (outcome.solver, "convex")
+    assert list(groups.index) == road.group_names
+    assert solver in (outcome.solver, "convex")
     assert groups.query("eligible")["cost_usd"].sum() == approx(outcome.eligible_cost)
 
 
@@ -101,7 +102,8 @@ def test_closed_forms(name, policy, flows, revenue, subsidy, solver):
 )
 def test_each_reduces_to_the_plain_policy(san_mateo, proposal, plain):
     road = replace(san_mateo, segments=[replace(s, length_mi=2) for s in san_mateo.segments])
-    one, other = cbcp.solve(road, proposal), cbcp.solve(road, plain)
+    one = cbcp.solve(road, proposal)
+    other = cbcp.solve(road, plain)
     assert one.express_time_min == approx(other.express_time_min)
     assert (one.revenue, one.eligible_cost, one.trip_min) == approx(
         (other.revenue, other.eligible_cost, other.trip_min)
@@ -129,14 +131,17 @@ def random_proposal(random, road):
 
 
 def test_random_proposals_pass_the_judge_and_agree_with_the_convex_program():
-    random, solvers = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    solvers = []
     for number in range(240):
         generate = random_network if number % 8 == 0 else random_corridor
         road = bracketed(generate(random, degenerate=number % 2 == 0, bpr=number % 3 == 0))
         policy = random_proposal(random, road)
         outcome = cbcp.solve(road, policy)
-        groups, solvers = outcome.by_group(), [*solvers, outcome.solver]
-        assert outcome.gap <= 1e-6 and not outcome.approximate
+        groups = outcome.by_group()
+        solvers.append(outcome.solver)
+        assert outcome.gap <= 1e-6
+        assert not outcome.approximate
         assert np.all(groups["credit_used_usd"] <= groups["credit_given_usd"] * (1 + 1e-9))
         assert outcome.segment_flow == approx(
             (outcome.general_flow + outcome.express_flow).sum(axis=0)
@@ -152,12 +157,14 @@ def test_random_proposals_pass_the_judge_and_agree_with_the_convex_program():
 def test_varying_values_keep_their_exact_answer_and_their_ranges(discount):
     proposal = Proposal(20, credit=20 * (1 - (discount or 0)), discount=discount)
     outcome = cbcp.solve(instance("E", 2), proposal)
-    assert outcome.express_flow[:2, 0] == approx(np.eye(2), abs=1e-4) and outcome.tied is False
+    assert outcome.express_flow[:2, 0] == approx(np.eye(2), abs=1e-4)
+    assert outcome.tied is False
 
 
 def test_a_tie_among_the_parts_has_its_range():
     outcome = cbcp.solve(instance("A"), Proposal(3, discount=0.5, enrolment=0.5))
-    assert outcome.tied and outcome.ranges().revenue == approx((3, 15 / 4))
+    assert outcome.tied
+    assert outcome.ranges().revenue == approx((3, 15 / 4))
     assert outcome.ranges().eligible_share == approx((0, 0.5))
 
 
@@ -166,7 +173,8 @@ def test_a_policy_survives_a_round_trip(san_mateo, tmp_path, path):
     policy = cbcp.load_policy(path, san_mateo)
     (tmp_path / "p.json").write_text(json.dumps(policy.to_dict()))
     again = cbcp.load_policy(tmp_path / "p.json", san_mateo)
-    assert type(again) is type(policy) and again.to_dict() == policy.to_dict()
+    assert type(again) is type(policy)
+    assert again.to_dict() == policy.to_dict()
 
 
 @pytest.mark.parametrize(
