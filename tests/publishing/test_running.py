@@ -1,6 +1,7 @@
 """Running chapters with other parameters, and where the results may go."""
 
 import re
+from dataclasses import replace
 
 import nbformat
 import numpy as np
@@ -52,7 +53,12 @@ def glued_texts(cells):
 @pytest.mark.parametrize("name", CHAPTERS)
 def test_every_chapter_runs_with_other_parameters(tmp_path, name):
     folder = tmp_path / "a=b"
-    cbcp.save_scenario(random_corridor(np.random.default_rng(3), bpr=True), folder)
+    road = random_corridor(np.random.default_rng(3), bpr=True)
+    rising = np.linspace(0, 2, road.periods)
+    groups = [replace(group, demand_veh=group.demand_veh * rising) for group in road.groups[:2]]
+    road = replace(road, groups=[*groups, *road.groups[2:]])
+    assert road.arrays.demand_by_period
+    cbcp.save_scenario(road, folder)
     given = OTHER_VALUES | {"scenario": str(folder)}
     values = {key: given[key] for key in notebooks.defaults(CHAPTERS[name])}
     cells = notebooks.execute(CHAPTERS[name], values).cells

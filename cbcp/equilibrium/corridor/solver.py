@@ -19,11 +19,12 @@ The method
    bottom, and stop when Δ has fallen to the need of the next rung. So for any saving, the ladder
    says how many payers ride, and the rest of the flow that gives this saving must come on credit.
 2. Decide where the credit goes (`credit.py`). Suppose that a dollar saved the same number of
-   minutes in every cell, and call that number the *level*. The lower the level, the more credit the
-   cells absorb, so there is a level at which they absorb all of it (`levels.py`). Then try to
-   deliver those amounts, each group to the cells of its own trip (`delivery.py`). If that works, it
-   is the answer. If not, the attempt shows which cells too little credit can reach. They must end
-   at a higher level than the others, so solve them and the others as two smaller problems.
+   minutes in every cell, and call that number the *level* (the book's rate r). The lower the level,
+   the more credit the cells absorb, so there is a level at which they absorb all of it
+   (`levels.py`). Then try to deliver those amounts, each group to the cells of its own trip
+   (`delivery.py`). If that works, it is the answer. If not, the attempt shows which cells too
+   little credit can reach. They must end at a higher level than the others, so solve them and the
+   others as two smaller problems.
 3. With the credit placed, seat the cash payers in the room that is left.
 
 Take one segment in two periods, with Δ(x) = 10 − x in the first and 6 − x in the second, a toll of
