@@ -52,7 +52,7 @@ def example(*wanted):
     policy = cbcp.Proposal(toll=1, credit=1)
     if both or features.PERSONAL_BUDGETS in wanted:
         policy = replace(policy, budget="person")
-    if features.SEVERAL_PRICES in wanted:
+    if features.DISCOUNT in wanted:
         policy = replace(policy, discount=0.25)
     if features.UNEVEN_DISCOUNT in wanted:
         policy = replace(policy, discount={"bridge": [0.25, 0.1]})

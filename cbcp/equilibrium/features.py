@@ -53,7 +53,7 @@ SIDE_ROAD = Feature(
     present=lambda market: market.side_road is not None,
     remedy="Make the side road a segment of a network.",
 )
-SEVERAL_PRICES = Feature(
+DISCOUNT = Feature(
     name="a discount",
     present=lambda market: bool(np.any(market.price_usd[market.tier] != market.toll_usd)),
     remedy="Charge everyone the same toll.",
@@ -93,5 +93,5 @@ FEATURES = (
     PERSONAL_BUDGETS_WITH_DEMAND_BY_PERIOD,
     VARYING_VALUES,
     UNEVEN_DISCOUNT,
-    SEVERAL_PRICES,
+    DISCOUNT,
 )

@@ -92,7 +92,7 @@ def _solution(market: Market, method: str, gap: float, progress: bool | None) ->
 def _approximate_solution(
     market: Market, method: str, gap: float, progress: bool | None
 ) -> Solution:
-    """A true equilibrium of the steadied market, with the verdict on it in the real one."""
+    """Solve with the values of time held steady, and judge those flows under the true values."""
     steadied, epsilon_usd = approximation(market)
     found = _solution(steadied, method, gap, progress)
     verdict = _judge(market, found.flows)

@@ -11,10 +11,10 @@ from itertools import combinations
 from cbcp.equilibrium.features import (
     CURVED_LATENCY,
     DEMAND_BY_PERIOD,
+    DISCOUNT,
     FEATURES,
     NETWORK,
     PERSONAL_BUDGETS,
-    SEVERAL_PRICES,
     SIDE_ROAD,
     UNEVEN_DISCOUNT,
     VARYING_VALUES,
@@ -42,8 +42,8 @@ class Solver:
         name: As in the manual.
         methods: The values of `solve`'s argument `method` under which it is tried.
         takes: The features that it can handle. It is never given a market that has any other.
-        candidates: Given the market, the gap wanted and whether to show progress, it yields flows,
-            each better than the last, until the judge accepts one.
+        candidates: Given the market, the gap wanted and whether to show progress, it yields flows
+            until the judge accepts some.
         tie_tolerance: For finding the other equilibria of the same policy from its flows.
         worth_trying: False for a market that it could take, but that is better left to other rows.
     """
@@ -107,7 +107,7 @@ def _is_a_small_network(market: Market) -> bool:
     return arrays.network and variables <= QUICK_VARIABLES
 
 
-_USUAL = (CURVED_LATENCY, DEMAND_BY_PERIOD, SEVERAL_PRICES)
+_USUAL = (CURVED_LATENCY, DEMAND_BY_PERIOD, DISCOUNT)
 
 SOLVERS = (
     Solver(
@@ -139,6 +139,7 @@ SOLVERS = (
         candidates=_paths,
         tie_tolerance=BLURRED_TIES,
     ),
+    # One solver has two rows: "convex" asks for it on any network, and "auto" only on a small one.
     Solver(
         name="network program",
         methods=("convex",),

@@ -64,6 +64,16 @@ def test_the_example_in_the_solvers_docstring(method, holders_veh, riders_veh, s
     assert outcome.saving_min.ravel() == approx(saving_min, abs=1e-4)
 
 
+@both_methods
+def test_the_example_of_a_split_in_the_solvers_docstring(method):
+    segments = [Segment(name, PiecewiseAffine(1, 0.5)) for name in ("first", "second")]
+    groups = [Group(each.name, each.name, each.name, 20, 1, eligible=True) for each in segments]
+    policy = CreditPolicy(toll=1, credit=[8 / 20, 16 / 20])
+    outcome = cbcp.solve(Scenario(segments, groups, periods=2), policy, method)
+    assert outcome.eligible_flow.ravel() == approx([4, 4, 8, 8], abs=1e-4)
+    assert outcome.saving_min.ravel() == approx([6, 6, 2, 2], abs=1e-4)
+
+
 def test_a_budget_is_the_credit_times_the_mean_demand():
     outcome = cbcp.solve(two_periods([9, 1], [11, 11]), CreditPolicy(toll=1, credit=0.5))
     holders = outcome.by_group().loc["holders"]

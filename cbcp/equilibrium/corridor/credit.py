@@ -1,8 +1,8 @@
 """Step 2 of the corridor solver: decide where the credit is spent.
 
 `solver.py` explains the method. Here, groups that must act alike are first merged into *pools*.
-Then a stack holds the *parts* of the problem that are still to solve, starting with the whole. Each
-part is a set of cells, and the budgets that may be spent on them.
+Then a stack holds the *tasks* that are still to solve, starting with the whole problem. Each task
+is a set of cells, and the budgets that may be spent on them.
 """
 
 from typing import NamedTuple
@@ -32,14 +32,14 @@ class Pools(NamedTuple):
     budget_usd: Floats
 
 
-class _Part:
-    """The fields of a part of the problem, whose cells are `cells[start:stop]`."""
+class _Task:
+    """The fields of a task, whose cells are `cells[start:stop]`."""
 
     start: int
     stop: int
 
 
-_PART = record_type(_Part)
+_TASK = record_type(_Task)
 
 
 @kernel
@@ -147,31 +147,31 @@ def _shares(road: Records, ladders: Ladders, cells: Records, pools: Pools) -> Fl
     """The share of each pool that rides on credit, as [pool, segment, period]."""
     pool_count = pools.budget_usd.size
     share = np.zeros((pool_count, road.shape[0], road.shape[1]))
-    parts = np.empty(cells.size + 1, _PART)
-    budgets_usd = np.empty((cells.size + 1, pool_count))  # A row for each part on the stack
-    parts[0].start = 0
-    parts[0].stop = cells.size
+    tasks = np.empty(cells.size + 1, _TASK)
+    budgets_usd = np.empty((cells.size + 1, pool_count))  # A row for each task on the stack
+    tasks[0].start = 0
+    tasks[0].stop = cells.size
     for pool in range(pool_count):
         budgets_usd[0, pool] = pools.budget_usd[pool]
 
     top = 0
     while top >= 0:
-        start = parts[top].start
-        stop = parts[top].stop
-        part = cells[start:stop]
-        short, short_count = _solve_part(road, ladders, part, pools, budgets_usd[top], share)
+        start = tasks[top].start
+        stop = tasks[top].stop
+        task_cells = cells[start:stop]
+        short, short_count = _solve_task(road, ladders, task_cells, pools, budgets_usd[top], share)
         if short_count == 0:
             top -= 1
             continue
-        # Two parts take its place. The cells that fell short may draw on the whole budgets. The
+        # Two tasks take its place. The cells that fell short may draw on the whole budgets. The
         # others get what a pool has left after seating all its vehicles in the first kind.
-        _move_to_front(part, short)
-        parts[top].start = start + short_count
-        parts[top + 1].start = start
-        parts[top + 1].stop = start + short_count
+        _move_to_front(task_cells, short)
+        tasks[top].start = start + short_count
+        tasks[top + 1].start = start
+        tasks[top + 1].stop = start + short_count
         for pool in range(pool_count):
             budgets_usd[top + 1, pool] = budgets_usd[top, pool]
-            for cell in part[:short_count]:
+            for cell in task_cells[:short_count]:
                 if pools.first[pool] <= cell.segment <= pools.last[pool]:
                     budgets_usd[top, pool] -= cell.toll_usd * pools.demand_veh[pool, cell.period]
         top += 1
@@ -179,7 +179,7 @@ def _shares(road: Records, ladders: Ladders, cells: Records, pools: Pools) -> Fl
 
 
 @inlined
-def _solve_part(
+def _solve_task(
     road: Records, ladders: Ladders, cells: Records, pools: Pools, budget_usd: Floats, share: Floats
 ) -> tuple[Bools, int]:
     """Try to bring these cells to one level, and if that works write the result into `share`.
@@ -201,8 +201,8 @@ def _solve_part(
                 all_room_usd[column] += room_usd[row, column]
                 reachable_usd += min(room_usd[row, column], budget_usd[pool])
         cell.reachable_usd = reachable_usd
-        cell.fewest_rungs = 0
-        cell.most_rungs = ladders.height[cell.segment, cell.period]
+        cell.low_rungs = 0
+        cell.high_rungs = ladders.height[cell.segment, cell.period]
         tolerance_usd[row] = ROUNDING * reachable_usd
 
     unspent_usd = np.zeros(spenders.size)
@@ -213,7 +213,8 @@ def _solve_part(
     if supply_usd == 0.0:
         return np.zeros(cells.size, np.bool_), 0
 
-    # Aiming a hair low keeps rounding from landing on a cell with a tiny toll.
+    # Aim just below the supply. If rounding made the cells want more than there is, the lack could
+    # fall on a cell with a tiny toll, where a trace of a dollar is many vehicles.
     wanted_usd = absorb(road, ladders.rungs, cells, supply_usd * (1.0 - ROUNDING))
     spent_usd, short = deliver(room_usd, wanted_usd, unspent_usd, tolerance_usd)
     short_count = 0

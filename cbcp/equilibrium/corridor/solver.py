@@ -3,60 +3,87 @@
 The problem
 -----------
 A *cell* is one segment in one period. When x vehicles use its express lane, that lane saves Δ(x)
-minutes, and Δ falls as x grows (`cbcp.equilibrium.lanes`). We want flows at which nobody could do
-better. That asks something different of two kinds of traveller.
+minutes. Δ falls as x grows, and is 0 at an *even split*, where every lane carries the same
+(`cbcp.equilibrium.lanes`). A cell has one *toll*, and a group's *price* is that toll less any
+discount. We want flows at which nobody could do better, which asks something different of two kinds
+of traveller.
 
 - A *cash payer* with the value of time v rides when Δ is above price / v. Call that ratio the
-  payer's *need*. Each cell is a separate decision.
-- A group *on credit* cannot keep what it does not spend. So it spends where a dollar saves the most
-  minutes, that is, where Δ / toll is highest. Its value of time multiplies every saving alike, and
-  so drops out, as long as it is the same in every period. The budget ties the cells of the group's
-  trip together, and groups whose trips overlap compete for the same lanes.
+  payer's *need*. Each cell is a separate decision. Where a ride is free, everyone counts as a cash
+  payer with a need of 0.
+- A group *on credit* has a *budget*: its credit for one traveller, times its mean demand. It cannot
+  keep what it does not spend, so it spends where a dollar saves the most minutes. Call that figure,
+  Δ / toll, the cell's *rate*. The group's value of time multiplies every saving alike, and so drops
+  out, as long as it is the same in every period. The budget ties the cells of the group's trip
+  together, and groups whose trips overlap compete for the same lanes.
 
 The method
 ----------
 1. In each cell, sort the cash payers by need into a *ladder* (`ladders.py`). They enter from the
    bottom, and stop when Δ has fallen to the need of the next rung. So for any saving, the ladder
    says how many payers ride, and the rest of the flow that gives this saving must come on credit.
-2. Decide where the credit goes (`credit.py`). Suppose that a dollar saved the same number of
-   minutes in every cell, and call that number the *level* (the book's rate r). The lower the level,
-   the more credit the cells absorb, so there is a level at which they absorb all of it
-   (`levels.py`). Then try to deliver those amounts, each group to the cells of its own trip
-   (`delivery.py`). If that works, it is the answer. If not, the attempt shows which cells too
-   little credit can reach. They must end at a higher level than the others, so solve them and the
-   others as two smaller problems.
-3. With the credit placed, seat the cash payers in the room that is left.
+2. Decide where the credit goes (`credit.py`).
 
-Take one segment in two periods, with Δ(x) = 10 − x in the first and 6 − x in the second, a toll of
-$1, no cash payers, and one group with $8 of credit. At the level p the two cells absorb 10 − p and
-6 − p dollars, which add up to 8 at p = 4. So 6 vehicles ride in the first period and 2 in the
-second. But if the group has only 5 vehicles, $6 cannot be delivered to the first period. That cell
-is split off and gets all the 5 that can reach it, at the level 5. The $3 that are left go to the
-second period, at the level 3.
+   a. Suppose that every tolled cell had the same rate, and call it the *level*. Each cell would
+      then *absorb* the credit that brings it down to that rate, or all that could be brought to it
+      if that is less. Find the level at which the cells together absorb all the credit, or take the
+      level 0 if there is credit to spare (`levels.py`).
+   b. Try to deliver those amounts, each group to the cells of its own trip. That is a maximum flow
+      (`delivery.py`). If every cell gets its amount, we are done.
+   c. If not, take the *short* cells: those left wanting, and those that compete with them, directly
+      or through other cells, for the same spent budgets. They are the flow's minimum cut. Solve
+      them alone, with the whole budgets. Then solve the other cells, with what each group has left
+      after paying for all its vehicles in the short cells.
+
+3. With the credit placed, seat the cash payers in what is left of each lane.
+
+Two examples
+------------
+Every toll is $1, and nobody pays cash. Take one segment in two periods, with Δ(x) = 10 − x in the
+first and 6 − x in the second, and one group with a budget of $8. At the level p the cells absorb
+10 − p and 6 − p dollars, which add up to 8 at p = 4. So 6 vehicles ride in the first period and 2
+in the second. If the group has only 5 vehicles, the first cell can absorb no more than $5. The
+level is then 3, and 5 and 3 vehicles ride.
+
+Now take two segments in two periods, with Δ(x) = 10 − x in all four cells. One group crosses only
+the first segment and has $8. Another crosses only the second and has $16. At the level 4, each cell
+absorbs $6, but the first segment's two cells cannot both get that from $8. Both are short, even if
+one was filled. Solved alone, they get $4 each, at the level 6. The others get $8, at the level 2.
 
 Why it is right
 ---------------
-Equilibria are the minima of the paper's convex program (`cbcp.equilibrium.convex.program`). Seating
-the cash payers by their ladders leaves a function of the dollars of credit spent in each cell. It
-is a sum of one convex term for each cell, whose slope is minus the cell's level. The dollars that
-can go to a set of cells are limited by the sum, over the groups, of the lesser of the group's
-budget and the cost of seating all of it in those cells. Limits of that form are called a
-polymatroid, and step 2 is the decomposition method for such problems. Its split is safe because the
-cells that fall short could not be brought down to the common level even with every dollar that can
-reach them. They stay above it, the others stay at or below it, and so no group would move a dollar
-from the first set to the second. Each split leaves two smaller sets, so the method ends.
+Equilibria are the minima of the paper's convex program (`cbcp.equilibrium.convex.program`). Seat
+the cash payers by their ladders, and its objective becomes a sum of one term for each cell, which
+depends only on the credit spent there. One more dollar buys 1 / toll rides. Each lowers the
+objective by Δ, whether it adds to the lane or takes the place of a payer whose need is Δ. So a
+term's slope is minus the cell's rate. The rate falls with spending, so the term is convex, and it
+is least at the rate 0, beyond which credit is better left unspent.
+
+The most that a set of cells can be given is a sum over the groups: for each, the lesser of its
+budget and the cost of seating all its vehicles in those cells. Limits of that form make a
+*polymatroid*, and step 2 is the decomposition method of Fujishige and of Groenevelt for minimising
+such a sum over one. Step 2a finds the minimum under only the limits on single cells and on the
+total, so if its amounts can be delivered, they are the true minimum too. If they cannot, the short
+cells want more at this level than can reach them. They end with every dollar that can, and at this
+level or above. Each of the other cells ends with at least the amount that it wanted, so it is at
+this level or below, or else can take no more. No group, then, could gain by moving a dollar from a
+short cell to one of the others. Nor can it move one the other way, because it spends in the others
+only once all its vehicles ride in the short cells. That is why the two sets can be solved apart.
+Each is smaller than the whole, so the method ends.
 
 None of this is taken on trust: `solve` has the judge check every answer.
 
 Discounts on credit, and cash beside credit
 -------------------------------------------
-A credit that pays half the toll everywhere is like twice the credit at the full toll, which is how
-step 2 sees it. A discount that differs by cell cannot be treated so, and another solver takes it.
+Credit holders who are charged half the toll everywhere can buy the same rides as with twice the
+credit at the full toll, which is how step 2 sees them. A discount that differs by cell cannot be
+treated so, and another solver takes that case.
 
 A group that may pay cash once its credit is spent values a dollar like any cash payer, provided
 that it does spend all the credit. So it starts on the ladders. If it turns out to leave credit
-unspent, it is put on credit and the corridor is solved again. That only fills the lanes further, so
-no group ever has to move back.
+unspent, it is put on credit and the corridor is solved again. The group then spends more than it
+did, so no saving rises, and no group that was moved earlier comes to want more rides than its
+credit buys. Groups therefore move only one way, and the loop ends.
 
 Ties
 ----
@@ -64,10 +91,11 @@ Where several flows are equilibria, these rules pick one:
 
 1. Those who ride for nothing fill the express lane up to an even split, and no further.
 2. No credit is spent beyond the point at which the express lane stops saving time.
-3. Cash payers who tie share the room in proportion to demand.
-4. Groups with the same trip, credit and pattern of demand pool their credit, and ride in proportion
-   to demand. Credit goes to equally good cells in proportion to their room, and what does not fit
-   is rerouted in the order of first segment, last segment, pattern and credit.
+3. Cash payers with the same need share the places in proportion to demand.
+4. Groups with the same trip and credit, whose demands rise and fall in proportion, pool their
+   credit and ride in proportion to demand. A pool offers its credit to equally good cells in
+   proportion to what it could spend in each. What does not fit is rerouted, pool by pool, in the
+   order of their trips and then of their credits.
 """
 
 import numpy as np
@@ -114,7 +142,10 @@ def _flows(market: Market, on_credit: Bools) -> Floats:
 
 
 def _flows_without_credit(market: Market, on_credit: Bools) -> Floats:
-    """Steps 1 and 3 alone. They are so quick that it pays to run them in one compiled call."""
+    """Steps 1 and 3 alone. They are so quick that it pays to run them in one compiled call.
+
+    A group may still be `on_credit` here: it has none and may not pay cash, so it rides only free.
+    """
     road = market.arrays.road
     travellers = travellers_of(market, on_credit)
     express_veh = np.zeros((on_credit.size, *road.shape))
