@@ -23,6 +23,7 @@ from cbcp.model.latency import BPR, PiecewiseAffine
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.proposal import Proposal
 from cbcp.model.scenario import Group, Scenario, Segment
+from cbcp.reports import designs as _designs  # noqa: F401 (It registers the sentences.)
 from cbcp.reports import outcomes as _outcomes  # noqa: F401 (It registers the tables.)
 from cbcp.theory.assumptions import Assumptions, check_assumptions
 from cbcp.theory.construction import credit_to_discount, discount_to_credit

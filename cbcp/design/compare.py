@@ -1,24 +1,46 @@
-"""Credits against discounts, with a verdict that claims only what the bounds prove."""
+"""Credits against discounts, with a winner only where the bounds prove one."""
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Unpack
 
-from cbcp.design.optimize import optimize
+from cbcp import describing
+from cbcp.design.optimize import ConstraintOptions, optimize
 from cbcp.design.result import Design
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.errors import InfeasibleError, InputError, SolverError
 from cbcp.model.scenario import Scenario
 
 
-def _span(design: Design | None) -> tuple[float, float]:
-    """The two figures between which a kind's optimum lies."""
+class CompareOptions(ConstraintOptions, total=False):
+    """The keyword arguments that `compare` passes on to `optimize`, for type checkers."""
+
+    credit: str | None
+    margin: float
+    seed: int
+    iterations: int
+    effort: float
+    progress: bool
+
+
+class CostRange(NamedTuple):
+    """Two societal costs, between which the optimum of one kind of policy lies."""
+
+    low_usd: float
+    high_usd: float
+
+
+def cost_range(design: Design | None) -> CostRange:
+    """From the lower bound to the cost found.
+
+    With no bound the range is that cost alone, and with no policy it is infinite.
+    """
     if design is None:
-        return math.inf, math.inf
-    cost = design.societal_cost
-    return cost if design.lower_bound is None else design.lower_bound, cost
+        return CostRange(math.inf, math.inf)
+    if design.lower_bound is None:
+        return CostRange(design.societal_cost, design.societal_cost)
+    return CostRange(design.lower_bound, design.societal_cost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,85 +70,93 @@ class Comparison:
         """Dollars by which the discount policy beats the credit policy; negative if it loses."""
         return self.credit.societal_cost - self.discount.societal_cost
 
-    def _better(self, credit: tuple[float, float], discount: tuple[float, float]) -> str:
-        if discount[1] < credit[0] - self.credit.rounding_usd:
-            return "discount"
-        return "credit" if credit[1] < discount[0] - self.credit.rounding_usd else "tie"
-
     @property
     def winner(self) -> str:
         """The kind whose policy costs less than the other kind's lower bound, or "tie"."""
-        return self._better(_span(self.credit), _span(self.discount))
+        return self._cheaper_kind(cost_range(self.credit), cost_range(self.discount))
 
     @property
     def robust_winner(self) -> str | None:
         """The same, if nobody can choose among tied equilibria. None for zeroth-order."""
         if self.credit.lower_bound is None:
             return None
-        credit = self.credit.lower_bound, _span(self.robust_credit)[1]
-        return self._better(credit, _span(self.robust_discount))
+        # Robust credits are among all credits, so the bound on those holds even if none was found.
+        credit = cost_range(self.robust_credit)._replace(low_usd=self.credit.lower_bound)
+        return self._cheaper_kind(credit, cost_range(self.robust_discount))
 
     @property
     def depends_on_ties(self) -> bool | None:
         """Whether the verdict needs the planner to choose among tied equilibria."""
-        return None if self.robust_winner is None else self.robust_winner != self.winner
+        if self.robust_winner is None:
+            return None
+        return self.robust_winner != self.winner
 
     @property
     def verdict(self) -> str:
         """The result, in a few sentences."""
-        winner, dollars = self.winner, f"${abs(self.advantage):,.2f}"
-        if self.robust_winner is None:
-            found = "Both searches found the same cost"
-            if winner != "tie":
-                found = f"The {winner} search found a policy that costs {dollars} less"
-            return f"{found}. Neither search proves an optimum, so this does not rank the kinds."
-        credit, discount = _span(self.credit), _span(self.discount)
-        if winner == "tie":
-            most = f"${max(credit[1] - discount[0], discount[1] - credit[0]):,.2f}"
-            text = (
-                f"The two kinds tie within what is proved: their optima are at most {most} apart."
-            )
-        else:
-            proved = max(credit[0] - discount[1], discount[0] - credit[1])
-            text = f"{winner.title()}s win by {dollars}."
-            if dollars != f"${proved:,.2f}":
-                text += f" The bounds prove a lead of at least ${proved:,.2f}."
-        if not self.depends_on_ties:
-            return f"{text} This does not depend on the planner choosing among tied equilibria."
-        text += " This depends on the planner choosing among tied equilibria. Without that choice, "
-        for kind, design in (("credit", self.robust_credit), ("discount", self.robust_discount)):
-            if design is None:
-                text += f"no {kind} policy was found that is sure to meet the constraints, "
-            else:
-                text += f"the best {kind} policy found costs ${design.societal_cost:,.2f}, "
-        if self.robust_winner == "tie":
-            return f"{text}and neither kind is proved better."
-        return f"{text}and {self.robust_winner}s win."
+        return describing.summary(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures that `cbcp compare --json` prints."""
-        names = ("winner", "advantage", "robust_winner", "depends_on_ties", "verdict")
-        kinds = ("credit", "discount", "robust_credit", "robust_discount")
-        designs = {name: getattr(self, name) for name in kinds}
-        no_toll = {"societal_cost": self.credit.no_toll_cost} | self.no_toll.to_dict()
-        parts = {name: design and design.to_dict() for name, design in designs.items()}
-        return {name: getattr(self, name) for name in names} | {"no_toll": no_toll} | parts
+        return {
+            "winner": self.winner,
+            "advantage": self.advantage,
+            "robust_winner": self.robust_winner,
+            "depends_on_ties": self.depends_on_ties,
+            "verdict": self.verdict,
+            "no_toll": {"societal_cost": self.credit.no_toll_cost, **self.no_toll.to_dict()},
+            "credit": self.credit.to_dict(),
+            "discount": self.discount.to_dict(),
+            "robust_credit": self.robust_credit.to_dict() if self.robust_credit else None,
+            "robust_discount": self.robust_discount.to_dict() if self.robust_discount else None,
+        }
+
+    def _cheaper_kind(self, credit: CostRange, discount: CostRange) -> str:
+        """The kind whose whole range lies below the other's, or "tie" if the two overlap."""
+        rounding_usd = self.credit.rounding_usd
+        if discount.high_usd < credit.low_usd - rounding_usd:
+            return "discount"
+        if credit.high_usd < discount.low_usd - rounding_usd:
+            return "credit"
+        return "tie"
 
 
 def compare(
-    scenario: Scenario, weights: Sequence[float], method: str | None = None, **options: Any
+    scenario: Scenario,
+    weights: Sequence[float],
+    method: str | None = None,
+    **options: Unpack[CompareOptions],
 ) -> Comparison:
     """Optimise both kinds of policy. The options are those of `optimize`, except `robust`."""
     if "robust" in options:
         raise InputError("compare finds the robust policies itself. Leave out `robust`.")
     discount = optimize(scenario, "discount", weights, method, **options)
     credit = optimize(scenario, "credit", weights, method, **options)
-    if discount.lower_bound is None:
-        return Comparison(credit, discount, None, None)
-    robust_credit, robust_discount = credit if credit.always_feasible else None, None
-    with suppress(InfeasibleError):
-        robust_discount = optimize(scenario, "discount", weights, robust=True, **options)
-    if robust_credit is None and options.get("credit") != "uniform":
-        with suppress(SolverError):
-            robust_credit = optimize(scenario, "credit", weights, robust=True, **options)
-    return Comparison(credit, discount, robust_credit, robust_discount)
+    if discount.lower_bound is None:  # Only the exact method can look for robust policies.
+        return Comparison(credit, discount, robust_credit=None, robust_discount=None)
+    robust_discount = _robust_discount(scenario, weights, options)
+    if credit.always_feasible:
+        return Comparison(credit, discount, credit, robust_discount)
+    return Comparison(credit, discount, _robust_credit(scenario, weights, options), robust_discount)
+
+
+def _robust_discount(
+    scenario: Scenario, weights: Sequence[float], options: CompareOptions
+) -> Design | None:
+    """The best discounts that hold in every equilibrium, or None if there are none."""
+    try:
+        return optimize(scenario, "discount", weights, robust=True, **options)
+    except InfeasibleError:
+        return None
+
+
+def _robust_credit(
+    scenario: Scenario, weights: Sequence[float], options: CompareOptions
+) -> Design | None:
+    """The best credits found that hold in every equilibrium, or None if none were found."""
+    if options.get("credit") == "uniform":  # There is no robust search for a uniform credit.
+        return None
+    try:
+        return optimize(scenario, "credit", weights, robust=True, **options)
+    except SolverError:
+        return None

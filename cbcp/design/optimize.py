@@ -1,15 +1,16 @@
-"""The one entry point for choosing a policy."""
+"""The entry point for choosing a policy. It checks the options, and hands over to one search."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict, Unpack
 
 from cbcp.design.constraints import Constraints
 from cbcp.design.problem import Problem
 from cbcp.design.result import Design
 from cbcp.design.search import zeroth
-from cbcp.errors import FieldError, choose_from
+from cbcp.design.search.bounds import lower_bound
+from cbcp.errors import FieldError
 from cbcp.model.scenario import Scenario, require_corridor
-from cbcp.model.values import count, flag, number
+from cbcp.model.values import Amounts, count, flag, number, one_of
 from cbcp.model.weights import as_weights
 
 CHOICES = {
@@ -17,6 +18,22 @@ CHOICES = {
     "method": ("exact", "zeroth-order"),
     "credit": ("per-group", "uniform"),
 }
+
+_PLACE = "optimize"  # Where an error says that the fault lies
+
+
+class ConstraintOptions(TypedDict, total=False):
+    """The constraints as keyword arguments, for type checkers. `Constraints` validates them."""
+
+    toll_floor: Amounts | None
+    toll_cap: Amounts | None
+    min_time_saving: Amounts | None
+    min_eligible_share: Amounts | None
+    min_eligible_flow: Amounts | None
+    max_eligible_flow: Amounts | None
+    min_ineligible_flow: Amounts | None
+    max_ineligible_flow: Amounts | None
+    max_express_flow: Amounts | None
 
 
 def optimize(
@@ -32,7 +49,7 @@ def optimize(
     iterations: int = zeroth.ITERATIONS,
     effort: float = 1.0,
     progress: bool = False,
-    **constraints: Any,
+    **constraints: Unpack[ConstraintOptions],
 ) -> Design:
     """Find the policy of one kind with the lowest societal cost.
 
@@ -60,47 +77,76 @@ def optimize(
         InfeasibleError: No policy of this kind meets the constraints.
         SolverError: A search found no policy that meets them, though one may exist.
     """
-    limits, seed = Constraints(scenario, constraints), count(seed, "optimize", "seed", 0)
+    limits = Constraints(scenario, constraints)
+    seed = count(seed, _PLACE, "seed", 0)
+    method = _method_for(scenario, method)
+    if credit is None:
+        credit = "per-group" if method == "exact" else "uniform"
+    one_of(kind, CHOICES["kind"], _PLACE, "kind")
+    one_of(method, CHOICES["method"], _PLACE, "method")
+    one_of(credit, CHOICES["credit"], _PLACE, "credit")
+    uniform = kind == "credit" and credit == "uniform"
+    robust_margin = _robust_margin(robust, margin, possible=method == "exact" and not uniform)
+    number(effort, _PLACE, "effort", positive=True)
+    iterations = count(iterations, _PLACE, "iterations", 0, 1e8)
+    problem = Problem(scenario, as_weights(weights), limits, seed, progress)
+
+    if method == "zeroth-order":
+        _refuse_if_infeasible(problem, kind)
+        return zeroth.search(problem, kind, uniform, iterations)
+    if kind == "discount":
+        return _exact_discounts(problem, robust_margin)
+    return _exact_credits(problem, uniform, robust_margin, effort)
+
+
+def _method_for(scenario: Scenario, method: str | None) -> str:
+    """The method that was asked for, or the default. The exact one is refused on a network."""
     if method is None:
-        method = "zeroth-order" if scenario.is_network else "exact"
+        return "zeroth-order" if scenario.is_network else "exact"
     if method == "exact":
         why = "Its proof treats each segment alone, but here one toll moves traffic on the others."
         require_corridor(scenario, "The exact search", why, 'Use the method "zeroth-order".')
-    if credit is None:
-        credit = "per-group" if method == "exact" else "uniform"
-    for (name, valid), value in zip(CHOICES.items(), (kind, method, credit), strict=True):
-        if value not in valid:
-            raise FieldError("optimize", name, f"{value!r} is unknown. {choose_from(value, valid)}")
-    if flag(robust, "optimize", "robust") and (
-        method != "exact" or (kind, credit) == ("credit", "uniform")
-    ):
-        raise FieldError(
-            "optimize",
-            "robust",
-            "it needs a corridor, the exact method, and no uniform credit. Leave it out.",
-        )
-    if not 1e-8 <= number(margin, "optimize", "margin") <= 0.5:
-        raise FieldError("optimize", "margin", f"{margin:g} cannot be used. Give 1e-8 to 0.5.")
-    number(effort, "optimize", "effort", positive=True)
-    iterations = count(iterations, "optimize", "iterations", 0, 1e8)
-    problem = Problem(scenario, as_weights(weights), limits, seed, progress)
+    return method
 
-    # A random search cannot prove that no policy meets the constraints, so it borrows that check.
-    if method == "exact" or (limits.on_flows and not scenario.is_network):
-        # These import numba, which is slow to load.
-        from cbcp.design.exact.credits import Credits
-        from cbcp.design.exact.discounts import best_discounts
-        from cbcp.design.exact.uniform import best_uniform
 
-        if kind == "discount":
-            best = best_discounts(problem, margin if robust else None)
-            if method == "exact":
-                return best
-        else:
-            credits = Credits(problem)
-            if robust:
-                return credits.robust_design(effort, margin)
-            if method == "exact":
-                credits.search(effort)
-                return credits.design() if credit == "per-group" else best_uniform(credits, effort)
-    return zeroth.search(problem, kind, credit == "uniform", iterations)
+def _robust_margin(robust: bool, margin: float, *, possible: bool) -> float | None:
+    """Check both options. Return the margin if the policy must be robust, and otherwise None."""
+    if flag(robust, _PLACE, "robust") and not possible:
+        problem = "it needs a corridor, the exact method, and no uniform credit. Leave it out."
+        raise FieldError(_PLACE, "robust", problem)
+    if not 1e-8 <= number(margin, _PLACE, "margin") <= 0.5:
+        raise FieldError(_PLACE, "margin", f"{margin:g} cannot be used. Give 1e-8 to 0.5.")
+    return margin if robust else None
+
+
+# The exact searches import numba, which is slow to load, so each is imported when first needed.
+
+
+def _exact_discounts(problem: Problem, robust_margin: float | None) -> Design:
+    from cbcp.design.exact.discounts import best_discounts
+
+    return best_discounts(problem, robust_margin)
+
+
+def _exact_credits(
+    problem: Problem, uniform: bool, robust_margin: float | None, effort: float
+) -> Design:
+    from cbcp.design.exact.credits import Credits
+    from cbcp.design.exact.uniform import best_uniform
+
+    credits = Credits(problem)
+    if robust_margin is not None:
+        return credits.robust_design(effort, robust_margin)
+    credits.search(effort)
+    if uniform:
+        return best_uniform(credits, effort)
+    return credits.design()
+
+
+def _refuse_if_infeasible(problem: Problem, kind: str) -> None:
+    """Raise `InfeasibleError` if the exact method can prove that no policy meets the constraints.
+
+    A random search could only report that it had found none.
+    """
+    if problem.constraints.on_flows and not problem.scenario.is_network:
+        lower_bound(problem, kind)

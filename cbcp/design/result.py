@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cbcp import describing
 from cbcp.design.constraints import Constraints
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.ties import Ranges
@@ -14,10 +15,10 @@ from cbcp.model.values import Floats
 from cbcp.model.weights import Weights
 
 PROVED = 1e-6  # A distance below this share of the attainable gain counts as optimal.
-SIMPLE = (
-    "a search of simple policies"  # Its distance is the price of simplicity, and has no target.
-)
-CLOSE = 0.02  # Above this share, the result says that the policy and the bound are far apart.
+SIMPLE = "a search of simple policies"  # The `method` of a design from `optimize_simple`
+
+_COST_ROUNDING = 1e-10  # As a share of what travellers bear, at the largest weight
+_REVENUE_ROUNDING = 1e-9  # As a share of the revenue floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,51 +61,47 @@ class Design:
         """The societal cost with no toll, in dollars, whether or not that meets the constraints."""
         return self.no_toll.societal_cost(self.weights)
 
+    # What is proved
+
     @property
     def rounding_usd(self) -> float:
         """Dollars too few to tell from rounding error."""
-        borne = self.outcome.eligible_cost + self.outcome.ineligible_cost
-        return 1e-10 * max(self.weights) * borne
+        borne_usd = self.outcome.eligible_cost + self.outcome.ineligible_cost
+        return _COST_ROUNDING * max(self.weights) * borne_usd
 
     @property
     def distance(self) -> float | None:
         """Dollars between the societal cost and the lower bound."""
-        return None if self.lower_bound is None else self.societal_cost - self.lower_bound
+        if self.lower_bound is None:
+            return None
+        return self.societal_cost - self.lower_bound
 
     @property
     def distance_share(self) -> float | None:
         """The distance ÷ the attainable gain, from no toll to the bound. None if that is nil."""
-        if (
-            self.lower_bound is None
-            or abs(self.no_toll_cost - self.lower_bound) <= self.rounding_usd
-        ):
+        if self.lower_bound is None:
             return None
-        return (self.societal_cost - self.lower_bound) / abs(self.no_toll_cost - self.lower_bound)
+        # The constraints may rule out no toll, which can then cost less than the bound.
+        attainable_usd = abs(self.no_toll_cost - self.lower_bound)
+        if attainable_usd <= self.rounding_usd:
+            return None
+        return (self.societal_cost - self.lower_bound) / attainable_usd
 
     @property
     def proved(self) -> bool:
         """Whether the bound shows the policy to be optimal, to a millionth of the gain."""
-        distance, share = self.distance, self.distance_share
-        return (distance is not None and distance <= self.rounding_usd) or (
-            share is not None and share <= PROVED
-        )
+        if self.distance is None:
+            return False
+        if self.distance <= self.rounding_usd:
+            return True
+        return self.distance_share is not None and self.distance_share <= PROVED
 
     @property
     def status(self) -> str:
         """What is proved, in words."""
-        if self.lower_bound is None:
-            return "the best point of a random search; nothing is proved"
-        if self.proved:
-            return "proved optimal"
-        text, share = f"${self.distance:,.2f} above the lower bound", self.distance_share
-        if share is None:
-            return text
-        warning = (
-            f", which misses the target of {CLOSE:.0%}"
-            if share > CLOSE and self.method != SIMPLE
-            else ""
-        )
-        return f"{text}: {100 * share:.3g}% of the attainable gain{warning}"
+        return describing.summary(self)
+
+    # The policy's other equilibria
 
     @cached_property
     def ranges(self) -> Ranges:
@@ -117,16 +114,30 @@ class Design:
     @cached_property
     def always_feasible(self) -> bool:
         """Whether every equilibrium of the policy meets the constraints, and not only `outcome`."""
-        floor = self.constraints.min_revenue
-        missed = self.constraints.shortfall(self.outcome, at_worst=True).any()
-        return not missed and (floor == 0 or self.ranges.revenue[0] >= floor * (1 - 1e-9))
+        if self.constraints.shortfall(self.outcome, at_worst=True).any():
+            return False
+        floor_usd = self.constraints.min_revenue
+        if floor_usd == 0:
+            return True
+        least_revenue_usd, _ = self.ranges.revenue
+        return least_revenue_usd >= floor_usd * (1 - _REVENUE_ROUNDING)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures that `cbcp optimize --json` prints."""
-        costs = ("societal_cost", "lower_bound", "no_toll_cost", "distance", "distance_share")
-        names = (*costs, "proved", "status", "method", "margin")
-        figures = {"weights": list(self.weights)} | {name: getattr(self, name) for name in names}
-        figures |= {"ranges": None, "always_feasible": None, "policy": self.policy.to_dict()}
-        if self.outcome.tied is not None:
-            figures |= {"ranges": self.ranges.to_dict(), "always_feasible": self.always_feasible}
-        return figures | self.outcome.to_dict()
+        ties_are_known = self.outcome.tied is not None
+        return {
+            "weights": list(self.weights),
+            "societal_cost": self.societal_cost,
+            "lower_bound": self.lower_bound,
+            "no_toll_cost": self.no_toll_cost,
+            "distance": self.distance,
+            "distance_share": self.distance_share,
+            "proved": self.proved,
+            "status": self.status,
+            "method": self.method,
+            "margin": self.margin,
+            "ranges": self.ranges.to_dict() if ties_are_known else None,
+            "always_feasible": self.always_feasible if ties_are_known else None,
+            "policy": self.policy.to_dict(),
+            **self.outcome.to_dict(),
+        }

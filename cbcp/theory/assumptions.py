@@ -1,18 +1,40 @@
-"""The paper's five assumptions, checked on a scenario, and what then follows."""
+"""The paper's five assumptions, checked on a scenario, and what then follows.
+
+Theorem 5.6 needs Assumptions 1 to 4, and Corollary 5.7 needs the fifth too. Their proofs take one
+cell at a time, so they hold with demand by period, and each cell is checked with its own demand.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from cbcp import describing
 from cbcp.design.constraints import ELIGIBLE_MIN, SAVING, Constraints
-from cbcp.design.optimize import optimize
+from cbcp.design.optimize import ConstraintOptions, optimize
+from cbcp.design.result import Design
 from cbcp.errors import InfeasibleError, SolverError
 from cbcp.model.scenario import Scenario
+from cbcp.model.values import Bools
 from cbcp.model.weights import Weights, as_weights
-from cbcp.theory.construction import cases
+from cbcp.theory.construction import TOLLED_AND_FASTER, cases
+from cbcp.theory.reasons import (
+    EligibleRide,
+    EligibleWouldPay,
+    Junction,
+    Plain,
+    Reason,
+    SearchFailed,
+    TollRange,
+)
+
+NEEDED_BY_THEOREM = 4  # The theorem needs the assumptions up to this number.
+
+_CREDIT_EFFORT = 0.2  # A check should be quick, and may answer that it is not decided.
+_EQUAL_TIMES = 1e-12  # A saving below this share of the general lanes' time is rounding error.
+_NO_RIDERS = 1e-6  # So is a flow below this share of a full lane.
 
 
 @dataclass(frozen=True)
@@ -35,113 +57,152 @@ class Assumptions:
     @property
     def theorem_applies(self) -> bool:
         """Whether the best discount is sure to be no worse than the best credit."""
-        holds = all(finding.holds for finding in self.findings[:4])
-        return holds and self.weights.revenue >= self.weights.eligible
+        needed_hold = all(finding.holds for finding in self.findings[:NEEDED_BY_THEOREM])
+        return needed_hold and self.weights.revenue >= self.weights.eligible
 
     @property
     def corollary_applies(self) -> bool:
         """Whether the best discount is sure to be strictly better."""
-        strict = bool(self.findings[4].holds) and self.weights.revenue > self.weights.eligible
-        return self.theorem_applies and strict
+        all_hold = all(finding.holds for finding in self.findings)
+        return all_hold and self.weights.revenue > self.weights.eligible
 
     @property
     def verdict(self) -> str:
         """What follows, in words."""
-        if self.theorem_applies:
-            how = "strictly better than" if self.corollary_applies else "no worse than"
-            return (
-                f"The theorem applies: the best discount is {how} the best credit, if the planner "
-                "may choose among tied equilibria."
-            )
-        reasons = [f"Assumption {f.number} fails" for f in self.findings[:4] if f.holds is False]
-        if not reasons and self.findings[3].holds is None:
-            reasons.append("Assumption 4 is not decided")
-        if self.weights.revenue < self.weights.eligible:
-            reasons.append("revenue weighs less than eligible cost")
-        return f"The theorem does not apply: {', and '.join(reasons)}. Either kind may win."
+        return describing.summary(self)
 
     def to_dict(self) -> dict[str, Any]:
         """What `cbcp check --json` prints."""
-        names = ("theorem_applies", "corollary_applies", "verdict")
-        findings = {"findings": [asdict(finding) for finding in self.findings]}
-        return findings | {name: getattr(self, name) for name in names}
+        return {
+            "findings": [asdict(finding) for finding in self.findings],
+            "theorem_applies": self.theorem_applies,
+            "corollary_applies": self.corollary_applies,
+            "verdict": self.verdict,
+        }
+
+
+class _Answer(NamedTuple):
+    holds: bool | None
+    reason: Reason
 
 
 def check_assumptions(
-    scenario: Scenario, weights: Sequence[float], **constraints: Any
+    scenario: Scenario, weights: Sequence[float], **constraints: Unpack[ConstraintOptions]
 ) -> Assumptions:
     """Check Assumptions 1 to 5. The constraints are those of `optimize`."""
-    weighted, limits = as_weights(weights), Constraints(scenario, constraints)
-    one_route: tuple[bool | None, str] = True, "The segments form one path."
-    priced_out: tuple[bool | None, str]
-    seats: tuple[bool | None, str]
+    checked_weights = as_weights(weights)
+    limits = Constraints(scenario, constraints)
     if scenario.is_network:
-        one_route = _one_route(scenario) or one_route
-        priced_out = seats = None, "It is checked only on a corridor, without nodes."
+        priced_out = _Answer(None, Plain.NEEDS_A_CORRIDOR)
+        seats_someone = _Answer(None, Plain.NEEDS_A_CORRIDOR)
     else:
-        optimize(scenario, "discount", weights, **constraints)  # Refuses limits that nothing meets.
-        priced_out = _priced_out(scenario, limits)
-        strict = bool(priced_out[0]) and weighted.revenue > weighted.eligible
-        seats = _seats_someone(weighted, limits, strict, constraints)
-    tolls = f"Limits are closed; tolls run from ${limits.floor.min():g} to ${limits.cap.max():g}."
-    findings = {
-        "Bounded constraints": (True, tolls),
-        "Constraints see only eligible totals": (True, "No constraint singles out a group."),
-        "One route for every trip": one_route,
+        # This also refuses constraints that no policy meets.
+        best_discount = optimize(scenario, "discount", weights, **constraints)
+        priced_out = _priced_out(limits)
+        seats_someone = _seats_someone(best_discount, bool(priced_out.holds), constraints)
+
+    # Every constraint that can be given meets the first two.
+    tolls = TollRange(lowest_usd=limits.floor.min(), highest_usd=limits.cap.max())
+    answers = {
+        "Bounded constraints": _Answer(True, tolls),
+        "Constraints see only eligible totals": _Answer(True, Plain.NO_CONSTRAINT_BY_GROUP),
+        "One route for every trip": _one_route(scenario),
         "Eligible travellers are priced out": priced_out,
-        "A best credit policy seats someone": seats,
+        "A best credit policy seats someone": seats_someone,
     }
-    rows = enumerate(findings.items(), start=1)
-    return Assumptions(tuple(Finding(at, name, *found) for at, (name, found) in rows), weighted)
+    findings = [
+        Finding(number, name, answer.holds, describing.summary(answer.reason))
+        for number, (name, answer) in enumerate(answers.items(), start=1)
+    ]
+    return Assumptions(tuple(findings), checked_weights)
 
 
-def _one_route(scenario: Scenario) -> tuple[bool, str] | None:
-    """The first node at which roads fork or merge. The paper's own test misses the ends."""
-    for end, verb in (("from_node", "leave"), ("to_node", "enter")):
-        for name, links in Counter(getattr(s, end) for s in scenario.segments).most_common(1):
-            if links > 1:
-                return False, f"Node {name!r}: {links} segments {verb} it."
-    return None
+def _one_route(scenario: Scenario) -> _Answer:
+    """Assumption 3: roads never fork or merge. The paper's own test misses the ends."""
+    if not scenario.is_network:
+        return _Answer(True, Plain.ONE_PATH)
+    leaving = Counter(str(segment.from_node) for segment in scenario.segments)
+    entering = Counter(str(segment.to_node) for segment in scenario.segments)
+    for by_node in (leaving, entering):
+        node, segments = by_node.most_common(1)[0]
+        if segments > 1:
+            return _Answer(False, Junction(node, segments, is_fork=by_node is leaving))
+    return _Answer(True, Plain.ONE_PATH)
 
 
-def _priced_out(scenario: Scenario, limits: Constraints) -> tuple[bool, str]:
-    """Seat everyone who values time more than any eligible group. Is a ride still worth a toll?"""
-    arrays = scenario.arrays
-    vot = np.where(arrays.carried_veh > 0, arrays.vot_per_min[:, None, :], 0)
-    top = vot[arrays.eligible].max(axis=0, initial=0.0)
-    ahead = (arrays.carried_veh * (vot > top)).sum(axis=0)
-    general = arrays.shape.minutes((arrays.load_veh - ahead) / arrays.gp_lanes)
-    saving = general - arrays.shape.minutes(ahead / np.maximum(arrays.express_lanes, 1))
-    worth = top * saving * (saving > 1e-12 * general)
-    fails = (worth > limits.floor) & (limits.cap > 0) & arrays.has_express[:, None]
-    for cell in zip(*np.nonzero(fails), strict=True):
-        return False, (
-            f"{limits.place(cell)}: with no subsidy, eligible travellers pay any toll below "
-            f"${worth[cell]:.3g}, since only {ahead[cell] / arrays.load_veh[cell]:.1%} "
-            f"of the traffic values time more. It fails in {fails.sum()} of {fails.size} cells."
-        )
-    return True, "With no subsidy, no eligible traveller pays any toll that the constraints allow."
+def _priced_out(limits: Constraints) -> _Answer:
+    """Assumption 4: with no subsidy, nobody eligible pays any toll that the constraints allow.
+
+    The lane fills by value of time. So in each cell, seat everyone who values time more than any
+    eligible group, and ask whether a ride is then still worth more than the lowest toll.
+    """
+    arrays = limits.scenario.arrays
+    vot_per_min = np.where(arrays.carried_veh > 0, arrays.vot_per_min[:, None, :], 0)
+    top_eligible_vot = vot_per_min[arrays.eligible].max(axis=0, initial=0.0)
+    keener_veh = np.where(vot_per_min > top_eligible_vot, arrays.carried_veh, 0.0).sum(axis=0)
+
+    gp_min = arrays.shape.minutes((arrays.load_veh - keener_veh) / arrays.gp_lanes)
+    express_min = arrays.shape.minutes(keener_veh / np.maximum(arrays.express_lanes, 1))
+    saving_min = gp_min - express_min
+    ride_worth_usd = np.where(saving_min > _EQUAL_TIMES * gp_min, top_eligible_vot * saving_min, 0)
+
+    may_be_tolled = (limits.cap > 0) & arrays.has_express[:, None]
+    fails = may_be_tolled & (ride_worth_usd > limits.floor)
+    if not fails.any():
+        return _Answer(True, Plain.NOBODY_ELIGIBLE_PAYS)
+    cell = _first_cell(fails)
+    reason = EligibleWouldPay(
+        place=limits.place(cell),
+        ride_worth_usd=ride_worth_usd[cell],
+        keener_share=keener_veh[cell] / arrays.load_veh[cell],
+        failing_cells=int(fails.sum()),
+        all_cells=fails.size,
+    )
+    return _Answer(False, reason)
 
 
 def _seats_someone(
-    weights: Weights, limits: Constraints, strict: bool, given: dict[str, Any]
-) -> tuple[bool | None, str]:
+    best_discount: Design, priced_out: bool, constraints: ConstraintOptions
+) -> _Answer:
+    """Assumption 5: some best credit policy has eligible riders in a tolled and faster lane."""
+    scenario = best_discount.outcome.scenario
+    weights = best_discount.weights
     try:
-        best = optimize(limits.scenario, "credit", weights, effort=0.2, **given)
-    except (InfeasibleError, SolverError) as error:
-        return False if isinstance(error, InfeasibleError) else None, str(error)
-    outcome, unit = best.outcome, limits.scenario.arrays.even_veh
-    seated = (cases(outcome) == 1) & (outcome.eligible_flow > 1e-6 * unit)
-    forced = (limits.limits[:, :, ELIGIBLE_MIN] > 0) & (limits.limits[:, :, SAVING] > 0)
-    for cell in zip(*np.nonzero(forced | (seated & best.proved)), strict=True):
-        return True, f"{limits.place(cell)}: the optimum has eligible riders in a faster lane."
-    if not best.proved:
-        return None, "The credit search did not prove an optimum."
-    found = "The optimum found has no eligible rider in a faster lane"
-    if (
-        strict
-        and best.societal_cost
-        <= optimize(limits.scenario, "discount", weights, **given).societal_cost + best.rounding_usd
-    ):
-        return False, f"{found}. No other has one, or discounts would win, and they only tie."
-    return None, f"{found}, but another optimum might."
+        best_credit = optimize(scenario, "credit", weights, effort=_CREDIT_EFFORT, **constraints)
+    except InfeasibleError as error:
+        return _Answer(False, SearchFailed(str(error)))
+    except SolverError as error:
+        return _Answer(None, SearchFailed(str(error)))
+
+    seated = _surely_seated(best_credit)
+    if seated.any():
+        return _Answer(True, EligibleRide(best_credit.constraints.place(_first_cell(seated))))
+    if not best_credit.proved:
+        return _Answer(None, Plain.OPTIMUM_NOT_PROVED)
+
+    # The corollary, read backwards: if any optimum seated someone, discounts would win outright.
+    corollary_would_apply = priced_out and weights.revenue > weights.eligible
+    tying_cost_usd = best_discount.societal_cost + best_credit.rounding_usd
+    if corollary_would_apply and best_credit.societal_cost <= tying_cost_usd:
+        return _Answer(False, Plain.NO_OPTIMUM_SEATS_ANYONE)
+    return _Answer(None, Plain.ANOTHER_OPTIMUM_MIGHT_SEAT)
+
+
+def _surely_seated(best_credit: Design) -> Bools:
+    """By cell, whether an optimum is known to have eligible riders in a faster lane there.
+
+    Either the constraints require that of every policy, or this one has them and is proved best.
+    """
+    limits = best_credit.constraints.limits
+    required: Bools = (limits[:, :, ELIGIBLE_MIN] > 0) & (limits[:, :, SAVING] > 0)
+    if not best_credit.proved:
+        return required
+    outcome = best_credit.outcome
+    has_riders = outcome.eligible_flow > _NO_RIDERS * outcome.scenario.arrays.even_veh
+    found: Bools = has_riders & (cases(outcome) == TOLLED_AND_FASTER)
+    return required | found
+
+
+def _first_cell(chosen: Bools) -> tuple[int, int]:
+    segment, period = np.argwhere(chosen)[0].tolist()
+    return segment, period

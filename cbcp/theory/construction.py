@@ -8,30 +8,27 @@ import numpy as np
 
 from cbcp.design.problem import named_policy
 from cbcp.equilibrium.outcome import Outcome
-from cbcp.equilibrium.solve import judge_again
+from cbcp.equilibrium.solve import DEFAULT_GAP, judge_again
 from cbcp.errors import InputError
+from cbcp.model.arrays import Arrays
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.scenario import require_corridor
-from cbcp.model.values import Ints
+from cbcp.model.values import Floats, Ints
 
-GAP = 1e-6
+# The cases in the proof of Lemma 5.11, by the state of a cell's express lane
+TOLLED_AND_FASTER = 1
+TOLLED_AND_LEVEL = 2
+FREE = 3
+
+_EQUAL_TIMES = 1e-9  # A saving below this share of the general lanes' time is rounding error.
+_SHARE_ROUNDING = 1e-6  # A solver's flows may leave a share this far from 1.
 
 
 def cases(outcome: Outcome) -> Ints:
     """The proof's case for each cell: 1 tolled and faster, 2 tolled and level, 3 free."""
-    level = outcome.saving_min <= 1e-9 * outcome.gp_time_min
-    return np.where(outcome.toll == 0, 3, 1 + level)
-
-
-def _require(outcome: Outcome, kind: type, caller: str) -> None:
-    if not isinstance(outcome, Outcome) or not isinstance(outcome.policy, kind):
-        raise InputError(f"{caller}: give the outcome of a {kind.__name__}, from cbcp.solve.")
-    why = "It sets each segment's discount alone, and with a choice of routes that can fail."
-    require_corridor(outcome.scenario, caller, why, "The chapter `diamond` has an example.")
-    if not (outcome.gap <= GAP or outcome.approximate):
-        raise InputError(
-            f"{caller}: these flows have a gap of {outcome.gap:.1e}. Give an equilibrium."
-        )
+    level = outcome.saving_min <= _EQUAL_TIMES * outcome.gp_time_min
+    if_tolled = np.where(level, TOLLED_AND_LEVEL, TOLLED_AND_FASTER)
+    return np.where(outcome.toll == 0, FREE, if_tolled)
 
 
 def credit_to_discount(outcome: Outcome) -> Outcome:
@@ -40,33 +37,40 @@ def credit_to_discount(outcome: Outcome) -> Outcome:
     It has the same tolls, the same ineligible flows and the same eligible total in every cell, but
     eligible seats go to the highest values of time. Groups that tie share in proportion to demand.
 
+    Travel times do not change, so ineligible travellers stay content. Where a tolled lane is
+    faster, the discount leaves its last eligible rider indifferent, so that those who value time
+    more want to ride and the rest do not. Where it is no faster, eligible travellers ride free.
+
     Raises:
         InputError: A cell would need a negative discount, because Assumption 4 fails there.
     """
-    from cbcp.design.exact.pieces import seat
+    _require_equilibrium(outcome, CreditPolicy, "credit_to_discount")
+    scenario = outcome.scenario
+    arrays = scenario.arrays
+    riders_veh = outcome.eligible_flow
+    saving_min = outcome.saving_min
+    express_veh = outcome.express_flow.copy()
+    discount = np.zeros(arrays.cells)
 
-    _require(outcome, CreditPolicy, "credit_to_discount")
-    scenario, arrays, toll = outcome.scenario, outcome.scenario.arrays, outcome.toll
-    flow, riders, saving = outcome.express_flow.copy(), outcome.eligible_flow, outcome.saving_min
-    case = cases(outcome)
-    discount = np.where(case == 2, 1.0, 0.0)
-    for (segment, period), number in np.ndenumerate(case):
-        order = arrays.by_vot[period]
-        groups = order[arrays.eligible[order] & (arrays.carried_veh[order, segment, 0] > 0)]
-        value, people = arrays.vot_per_min[groups, period], arrays.mean_demand_veh[groups]
-        share = seat(value, people, riders.item(segment, period))
-        flow[groups, segment, period] = share * people
-        if number == 1:
-            # The share of the toll that each group would just pay.
-            willing = value * saving[segment, period] / toll[segment, period]
-            if (most := willing[share < 1 - GAP].max(initial=0.0)) > 1 + GAP:
-                raise InputError(
-                    f"Segment {scenario.segment_names[segment]!r}, period {period + 1}: the "
-                    f"construction needs a discount of {1 - most:.3g}, since eligible travellers "
-                    "would pay the full toll. Assumption 4 fails; see cbcp.check_assumptions."
-                )
-            discount[segment, period] = 1 - willing[share > 0].min(initial=1.0)
-    return judge_again(outcome, named_policy(scenario, "discount", toll, discount), flow)
+    for (segment, period), case in np.ndenumerate(cases(outcome)):
+        cell = (segment, period)
+        groups = _eligible_by_value(arrays, segment, period)
+        vot_per_min = arrays.vot_per_min[groups, period]
+        demand_veh = arrays.demand_veh[groups, period]
+        riding_share = _riding_share(vot_per_min, demand_veh, float(riders_veh[cell]))
+        express_veh[groups, segment, period] = riding_share * demand_veh
+
+        if case == TOLLED_AND_LEVEL:
+            discount[cell] = 1.0
+        elif case == TOLLED_AND_FASTER:
+            # By group, what a ride is worth to it, as a share of the toll
+            worth_share = vot_per_min * saving_min[cell] / outcome.toll[cell]
+            left_out = riding_share < 1 - _SHARE_ROUNDING
+            _require_priced_out(worth_share[left_out], scenario.segments[segment].name, period)
+            discount[cell] = 1 - worth_share[riding_share > 0].min(initial=1.0)
+
+    policy = named_policy(scenario, "discount", outcome.toll, discount)
+    return judge_again(outcome, policy, express_veh)
 
 
 def discount_to_credit(outcome: Outcome) -> Outcome:
@@ -75,15 +79,61 @@ def discount_to_credit(outcome: Outcome) -> Outcome:
     Raises:
         InputError: Some group would spend that credit elsewhere. With one cell that cannot happen.
     """
-    _require(outcome, DiscountPolicy, "discount_to_credit")
-    scenario, toll, flow = outcome.scenario, outcome.toll, outcome.express_flow
-    demand = scenario.arrays.mean_demand_veh
-    credit = (toll * flow).sum(axis=(1, 2)) / np.where(demand > 0, demand, 1)
-    mirrored = judge_again(outcome, named_policy(scenario, "credit", toll, credit), flow)
-    if not mirrored.gap <= GAP:
+    _require_equilibrium(outcome, DiscountPolicy, "discount_to_credit")
+    scenario = outcome.scenario
+    budget_usd = (outcome.toll * outcome.express_flow).sum(axis=(1, 2))
+    # A budget is the credit times the mean demand, however the demand varies.
+    mean_demand_veh = scenario.arrays.mean_demand_veh
+    credit_usd = budget_usd / np.where(mean_demand_veh > 0, mean_demand_veh, 1)
+
+    policy = named_policy(scenario, "credit", outcome.toll, credit_usd)
+    mirrored = judge_again(outcome, policy, outcome.express_flow)
+    if mirrored.gap <= DEFAULT_GAP:
+        return mirrored
+    group = scenario.groups[int(mirrored.solution.totals.regret_usd.argmax())]
+    raise InputError(
+        f"discount_to_credit: group {group.name!r} would spend its credit on other segments or "
+        "periods. The construction is sure to work only on one segment in one period; elsewhere, "
+        "use cbcp.optimize."
+    )
+
+
+def _require_equilibrium(outcome: Outcome, policy_class: type, caller: str) -> None:
+    """Refuse anything but an equilibrium on a corridor, under this class of policy."""
+    if not isinstance(outcome, Outcome) or not isinstance(outcome.policy, policy_class):
         raise InputError(
-            f"discount_to_credit: group {mirrored.by_group()['regret_usd'].idxmax()!r} would spend "
-            "its credit on other segments or periods. The construction is sure to work only on "
-            "one segment in one period; elsewhere, use cbcp.optimize."
+            f"{caller}: give the outcome of a {policy_class.__name__}, from cbcp.solve."
         )
-    return mirrored
+    why = "It sets each segment's discount alone, and with a choice of routes that can fail."
+    require_corridor(outcome.scenario, caller, why, "The chapter `diamond` has an example.")
+    if not (outcome.gap <= DEFAULT_GAP or outcome.approximate):
+        raise InputError(
+            f"{caller}: these flows have a gap of {outcome.gap:.1e}. Give an equilibrium."
+        )
+
+
+def _eligible_by_value(arrays: Arrays, segment: int, period: int) -> Ints:
+    """The eligible groups that travel in a cell, from the highest value of time to the lowest."""
+    travels = arrays.uses[:, segment] & (arrays.demand_veh[:, period] > 0)
+    chosen = arrays.eligible & travels
+    order = arrays.by_vot[period]
+    groups: Ints = order[chosen[order]]
+    return groups
+
+
+def _riding_share(vot_per_min: Floats, demand_veh: Floats, riders_veh: float) -> Floats:
+    """By group, the share that rides if the seats go to the highest values of time."""
+    from cbcp.design.exact.pieces import seat  # It imports numba, which is slow to load.
+
+    return seat(vot_per_min, demand_veh, riders_veh)
+
+
+def _require_priced_out(worth_share: Floats, segment_name: str, period: int) -> None:
+    """Refuse if a ride is worth more than the full toll to anyone who has to be left out."""
+    highest_share = worth_share.max(initial=0.0)
+    if highest_share > 1 + _SHARE_ROUNDING:
+        raise InputError(
+            f"Segment {segment_name!r}, period {period + 1}: the construction needs a discount of "
+            f"{1 - highest_share:.3g}, since eligible travellers would pay the full toll. "
+            "Assumption 4 fails; see cbcp.check_assumptions."
+        )

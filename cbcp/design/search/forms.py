@@ -1,115 +1,133 @@
-"""Search the forms of a simple policy by differential evolution, each from the simpler ones' best.
+"""The forms that a simple policy can take, and how numbers from 0 to 1 stand for a policy.
 
-A *point* has three rows of numbers from 0 to 1: for each segment's toll, and for each bracket's
-discount and credit. They are squared, since small tolls and credits, and large discounts,
-matter most.
+A search works on a vector of such numbers, which is a `Point` laid end to end. Small tolls, small
+credits and large discounts matter most, so the numbers are squared to give those the most room.
+Then they are rounded to whole cents and whole percentages.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cbcp.design.problem import Problem
-from cbcp.equilibrium.solve import solve
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.proposal import Policy, Proposal
 from cbcp.model.values import Floats
 
-SAMPLES, POPULATION = 1500, 50  # The best of a random sample start the evolution.
-GENERATIONS, NUDGES = 12, 100  # For each variable. Nudges of the best point come last.
-Point = list[Floats]
-
 
 class Form(NamedTuple):
-    """Which numbers a policy may set."""
+    """Which numbers a policy may set.
+
+    Attributes:
+        kind: "credit", "discount" or "hybrid".
+        by_segment: Whether each segment has its own toll.
+        brackets: Those that each have their own subsidy. With none, all eligible travellers get
+            the same.
+    """
 
     kind: str
     by_segment: bool
-    by_bracket: bool
+    brackets: tuple[str, ...]
 
     def simpler(self) -> list["Form"]:
-        """The forms that this one contains, and starts from."""
+        """The forms that are one step simpler than this one."""
         if self.kind == "hybrid":
-            return [self._replace(kind=kind) for kind in ("credit", "discount")]
-        if self.by_bracket:
-            return [self._replace(by_bracket=False)]
-        return [self._replace(by_segment=False)] * self.by_segment
+            return [self._replace(kind="credit"), self._replace(kind="discount")]
+        if self.brackets:
+            return [self._replace(brackets=())]
+        if self.by_segment:
+            return [self._replace(by_segment=False)]
+        return []
 
 
-class Search:
-    """One problem's searches. `brackets` are those that a form by bracket sets."""
+class Point(NamedTuple):
+    """Numbers from 0 to 1. A part that the form does not set is empty."""
 
-    def __init__(self, problem: Problem, brackets: list[str], effort: float) -> None:
-        self.problem, self.brackets, self.effort = problem, brackets, effort
-        self.tolled = np.flatnonzero(problem.scenario.arrays.has_express)
-        # Tolls above what anyone would pay matter too: they leave the lane to credit holders.
-        most = np.minimum(problem.useful_toll + 0.01, problem.constraints.cap).max()
-        self.most_cents = np.floor(100 * most + 1e-9)
-        level = abs(problem.no_toll.societal_cost(problem.weights))
-        self.penalty = level + 100 * float(problem.stakes.sum()) + 1
+    tolls: Floats
+    discounts: Floats
+    credits: Floats
 
-    def _policy(self, form: Form, point: Point) -> Policy:
-        scenario, rates = self.problem.scenario, np.round(self.most_cents * point[0] ** 2) / 100
-        toll: Any = float(rates[0])
-        if form.by_segment:
-            names = [scenario.segment_names[at] for at in self.tolled]
-            toll = dict(zip(names, rates.tolist(), strict=False))
-        ample = np.ceil(100 * scenario.periods * rates.mean() * self.tolled.size)
-        cents = {"discount": 100 - 100 * (1 - point[1]) ** 2, "credit": ample * point[2] ** 2}
-        given: dict[str, Any] = {
-            name: (np.round(values) / 100).tolist() for name, values in cents.items() if values.size
-        }
-        if form.by_bracket:
-            pairs = {name: dict(zip(self.brackets, given[name], strict=True)) for name in given}
-            given = {f"{name}_by_bracket": values for name, values in pairs.items()}
-            return Proposal(toll, **given)
-        kinds: Any = {"credit": CreditPolicy, "discount": DiscountPolicy, "hybrid": Proposal}
-        policy: Policy = kinds[form.kind](toll, **{name: each[0] for name, each in given.items()})
-        return policy
 
-    def _score(self, policy: Policy) -> float:
-        """Any policy that meets the limits beats any that misses them."""
-        outcome = solve(self.problem.scenario, policy, progress=False)
-        limits = self.problem.constraints
-        missed = float(limits.shortfall(outcome).sum())
-        missed += max(limits.min_revenue - outcome.revenue, 0) / (limits.min_revenue or 1)
-        return (
-            self.penalty * (1 + missed) if missed else outcome.societal_cost(self.problem.weights)
-        )
+class PolicySpace:
+    """All the policies of one form, for one problem.
 
-    def _search(self, form: Form) -> tuple[float, Point]:
-        from scipy.optimize import differential_evolution
+    Attributes:
+        size: How many numbers stand for one policy.
+    """
 
-        each = len(self.brackets) if form.by_bracket else 1
-        sizes = [max(self.tolled.size * form.by_segment, 1)]
-        sizes += [each * (form.kind != other) for other in ("credit", "discount")]
-        size, random = sum(sizes), np.random.default_rng(self.problem.seed)
-        samples = max(round(self.effort * SAMPLES / (1 + len(form.simpler()))), POPULATION)
-        rounds, nudges = (round(self.effort * work * size) for work in (GENERATIONS, NUDGES))
-        people = random.random((samples, size))
-        people[0] = 0.0
-        for row, simpler in enumerate(form.simpler(), start=1):
-            parts = zip(self._search(simpler)[1], sizes, strict=True)
-            people[row] = np.concatenate([np.resize(*pair) for pair in parts])
-        work = samples + (rounds + 1) * POPULATION + nudges
-        with self.problem.bar(work, f"simple {form.kind}") as bar:
+    def __init__(self, problem: Problem, form: Form) -> None:
+        scenario = problem.scenario
+        self._form = form
+        self._periods = scenario.periods
+        self._tolled_names = [each.name for each in scenario.segments if each.express_lanes]
 
-            def score(values: Floats) -> float:
-                bar.update()
-                return self._score(self._policy(form, np.split(values, np.cumsum(sizes)[:2])))
+        # A toll above what anyone would pay matters too: it leaves the lane to credit holders.
+        highest_toll_usd = np.minimum(problem.useful_toll + 0.01, problem.constraints.cap).max()
+        self._highest_toll_cents = np.floor(100 * highest_toll_usd + 1e-9)
 
-            people = people[np.argsort([score(row) for row in people], kind="stable")[:POPULATION]]
-            options = {"maxiter": rounds, "init": people, "tol": 0, "polish": False, "seed": random}
-            found = differential_evolution(score, [(0, 1)] * size, recombination=0.9, **options)
-            best, cost = found.x, found.fun
-            for _ in range(nudges):
-                moves = (random.random(size) < 2 / size) * random.normal(size=size)
-                trial = np.clip(best + moves * 10 ** random.uniform(-3, -1), 0, 1)
-                if (trial_cost := score(trial)) <= cost:
-                    best, cost = trial, trial_cost
-        return float(cost), np.split(best, np.cumsum(sizes)[:2])
+        levels = max(len(form.brackets), 1)
+        self._toll_count = max(len(self._tolled_names), 1) if form.by_segment else 1
+        self._discount_count = 0 if form.kind == "credit" else levels
+        self._credit_count = 0 if form.kind == "discount" else levels
+        self.size = self._toll_count + self._discount_count + self._credit_count
 
-    def best(self, form: Form) -> tuple[bool, Policy]:
-        """Whether the best policy found misses a limit, and that policy."""
-        cost, point = self._search(form)
-        return cost >= self.penalty, self._policy(form, point)
+    def point(self, vector: Floats) -> Point:
+        """Cut a vector into its parts."""
+        cuts = [self._toll_count, self._toll_count + self._discount_count]
+        return Point(*np.split(vector, cuts))
+
+    def vector(self, simpler: Point) -> Floats:
+        """A point of a simpler form as a vector of this one.
+
+        One number is repeated for every segment or bracket, and an empty part becomes zeros.
+        """
+        tolls = np.resize(simpler.tolls, self._toll_count)
+        discounts = np.resize(simpler.discounts, self._discount_count)
+        credits = np.resize(simpler.credits, self._credit_count)
+        return np.concatenate([tolls, discounts, credits])
+
+    def policy(self, point: Point) -> Policy:
+        """The policy that a point stands for."""
+        tolls_usd = _hundredths(self._highest_toll_cents * point.tolls**2)
+        discounts = _hundredths(100 - 100 * (1 - point.discounts) ** 2)
+        credits_usd = _hundredths(self._ample_credit_cents(tolls_usd) * point.credits**2)
+
+        toll = self._toll(tolls_usd)
+        if self._form.brackets:
+            return Proposal(
+                toll,
+                discount_by_bracket=self._by_bracket(discounts),
+                credit_by_bracket=self._by_bracket(credits_usd),
+            )
+        if self._form.kind == "credit":
+            return CreditPolicy(toll, credits_usd[0])
+        if self._form.kind == "discount":
+            return DiscountPolicy(toll, discounts[0])
+        return Proposal(toll, discount=discounts[0], credit=credits_usd[0])
+
+    def _ample_credit_cents(self, tolls_usd: Sequence[float]) -> float:
+        """A credit that pays for every express lane on every trip.
+
+        A credit has to serve `arrays.relative_demand` trips in each period. However demand varies,
+        those add up to the number of periods, and these tolls are the same in all of them.
+        """
+        mean_toll_usd = np.mean(tolls_usd)
+        return float(np.ceil(100 * self._periods * mean_toll_usd * len(self._tolled_names)))
+
+    def _toll(self, tolls_usd: Sequence[float]) -> float | dict[str, float]:
+        if not self._form.by_segment:
+            return tolls_usd[0]
+        # A road with no express lane has one toll to spare.
+        return dict(zip(self._tolled_names, tolls_usd, strict=False))
+
+    def _by_bracket(self, levels: Sequence[float]) -> dict[str, float] | None:
+        if not levels:
+            return None
+        return dict(zip(self._form.brackets, levels, strict=True))
+
+
+def _hundredths(values: Floats) -> list[float]:
+    """Round cents or percentages to whole ones, and give them as dollars or shares."""
+    rounded: list[float] = (np.round(values) / 100).tolist()
+    return rounded

@@ -1,23 +1,32 @@
 """The best policy with only a few numbers in it, in whole cents and whole percentages.
 
-`forms` finds the policy. Where simple policies are special cases of what the exact
-method covers, that gives a bound, with the revenue floor priced in by a Lagrange multiplier.
+**Problem.** Minimise societal cost over the policies of one `Form`, whose tolls are the same in
+every period, subject to floors on revenue, on speed and on eligible access.
+
+**Method.** This module turns the options into a `Problem` and a `Form`. `evolution` searches.
+
+**Guarantee.** The policy meets the floors in the equilibrium that `solve` finds for it. It is not
+proved the best of its form, and a search that finds none does not prove that there is none. Where
+the form is a special case of what the exact method covers, `bounds` gives a lower bound. The
+distance to that is the price of simplicity, plus whatever the search missed.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from cbcp.design.constraints import Constraints
+from cbcp.design.optimize import ConstraintOptions
 from cbcp.design.problem import Problem
 from cbcp.design.result import SIMPLE, Design
-from cbcp.design.search.forms import Form, Search
+from cbcp.design.search.bounds import lower_bound_with_revenue_floor
+from cbcp.design.search.evolution import best_of_form
+from cbcp.design.search.forms import Form
 from cbcp.equilibrium.solve import solve
-from cbcp.errors import FieldError, InfeasibleError, SolverError, choose_from
-from cbcp.model.scenario import Scenario
-from cbcp.model.values import Floats, count, number, position
+from cbcp.errors import FieldError, InfeasibleError, SolverError
+from cbcp.model.arrays import Arrays
+from cbcp.model.scenario import Scenario, Segment
+from cbcp.model.values import Floats, count, number, one_of, position
 from cbcp.model.weights import as_weights
 
 CHOICES = {
@@ -26,61 +35,7 @@ CHOICES = {
     "subsidy": ("one", "per-bracket"),
 }
 
-
-def _most_flow(scenario: Scenario, mph: float) -> Floats:
-    """The express flow at which each segment slows to this speed."""
-    from scipy.optimize import brentq
-
-    flows = np.full((len(scenario.segments), 1), 2 * scenario.arrays.mean_demand_veh.sum() + 1)
-    for at, segment in enumerate(scenario.segments):
-        if not segment.express_lanes:
-            continue
-        if segment.length_mi is None:
-            problem = f"segment {segment.name!r} has no length. Fill in length_mi."
-            raise FieldError("optimize_simple", "min_speed_mph", problem)
-        curve, most_min = segment.latency.minutes, 60 * segment.length_mi / mph
-        if curve(0) > most_min:
-            raise InfeasibleError(
-                f"Segment {segment.name!r}: no policy meets min_speed_mph = {mph:g}. Even empty, "
-                f"it runs at {mph * most_min / curve(0):.1f} mph. Lower the floor."
-            )
-        if curve(flows[at, 0]) > most_min:
-            lane_flow = brentq(lambda flow: curve(flow) - most_min, 0, flows[at, 0])  # noqa: B023
-            flows[at] = segment.express_lanes * lane_flow
-    return flows
-
-
-def lower_bound(problem: Problem, kind: str) -> float:
-    """No policy of this kind on a corridor costs less. For credits it rests on free seating."""
-    from cbcp.design.exact.credits import Credits
-    from cbcp.design.exact.discounts import best_discounts
-
-    if kind == "discount":
-        return float(best_discounts(problem, None).lower_bound or 0.0)
-    credits = Credits(problem)
-    return credits.bound + credits.offset
-
-
-def _bound(problem: Problem, kind: str) -> float:
-    from scipy.optimize import minimize_scalar
-
-    weights, floor = problem.weights, problem.constraints.min_revenue
-    if floor == 0:
-        return lower_bound(problem, kind)
-    if (most := -lower_bound(replace(problem, weights=as_weights((0, 1, 0))), kind)) < floor:
-        raise InfeasibleError(
-            f"No {kind} policy meets min_revenue = {floor:g} with the other limits. The most that "
-            f"any could raise is ${most:,.2f}. Lower the floor, or relax the others."
-        )
-
-    def dual(
-        share: float,
-    ) -> float:  # Any multiplier gives a bound, so the search need not be exact.
-        extra = (max(weights) or 1.0) * share / (1 - share)
-        heavier = weights._replace(revenue=weights.revenue + extra)
-        return -lower_bound(replace(problem, weights=heavier), kind) - extra * floor
-
-    return -min(dual(0), float(minimize_scalar(dual, bounds=(0, 0.999), method="bounded").fun))
+_PLACE = "optimize_simple"  # Where an error says that the fault lies
 
 
 def optimize_simple(
@@ -120,41 +75,124 @@ def optimize_simple(
         A `Design`. On a corridor, credits for eligible travellers and a single discount have a
         `lower_bound`, which holds for all policies of that kind, simple or not.
     """
-    place = "optimize_simple"
-    for (name, valid), value in zip(CHOICES.items(), (kind, tolls, subsidy), strict=True):
-        if value not in valid:
-            raise FieldError(place, name, f"{value!r} is unknown. {choose_from(value, valid)}")
-    given: dict[str, Any] = {
-        "toll_cap": number(toll_cap, place, "toll_cap"),
-        "min_eligible_share": min_eligible_share,
-    }
-    if number(min_speed_mph, place, "min_speed_mph"):
-        given["max_express_flow"] = _most_flow(scenario, min_speed_mph)
-    limits, arrays = Constraints(scenario, given), scenario.arrays
-    limits.min_revenue = number(min_revenue, place, "min_revenue")
+    one_of(kind, CHOICES["kind"], _PLACE, "kind")
+    one_of(tolls, CHOICES["tolls"], _PLACE, "tolls")
+    one_of(subsidy, CHOICES["subsidy"], _PLACE, "subsidy")
+    constraints = _constraints(scenario, toll_cap, min_revenue, min_speed_mph, min_eligible_share)
     problem = Problem(
-        scenario, as_weights(weights), limits, count(seed, place, "seed", 0), progress
+        scenario, as_weights(weights), constraints, count(seed, _PLACE, "seed", 0), progress
     )
-    within = [name for name, members in arrays.brackets.items() if arrays.eligible[members].all()]
-    levels: list[str] = list(brackets or within) if subsidy == "per-bracket" or brackets else []
-    for name in levels:
-        position(name, arrays.brackets, place, "brackets", "bracket")
-    if subsidy == "per-bracket" and not levels:
-        raise FieldError(place, "subsidy", "no bracket is eligible. Fill in the groups' brackets.")
-    covered = set(levels) <= set(within) if kind == "credit" else kind == "discount" and not levels
-    bound = _bound(problem, kind) if covered and not arrays.network else None
+    form = Form(
+        kind=kind,
+        by_segment=tolls == "per-segment",
+        brackets=_subsidised_brackets(scenario.arrays, subsidy, brackets),
+    )
+    effort = number(effort, _PLACE, "effort", positive=True)
 
-    search = Search(problem, levels, number(effort, place, "effort", positive=True))
-    missed, policy = search.best(Form(kind, tolls == "per-segment", bool(levels)))
-    if missed:
+    # The bound comes first, because it may prove at once that no policy meets the floors.
+    bound_usd = None
+    if _exact_method_covers(scenario.arrays, form):
+        bound_usd = lower_bound_with_revenue_floor(problem, kind)
+
+    best = best_of_form(problem, form, effort)
+    if not best.meets_constraints:
         floors = {
             "min_revenue": min_revenue,
             "min_speed_mph": min_speed_mph,
             "min_eligible_share": min_eligible_share,
         }
-        raise SolverError(
-            f"The search found no simple {kind} policy that meets "
-            f"{', '.join(filter(floors.get, floors))}. "
-            "Relax one of them, allow a toll for each segment, or raise the effort."
+        raise _none_found(kind, floors)
+    return problem.result(solve(scenario, best.policy), bound_usd, SIMPLE)
+
+
+def _constraints(
+    scenario: Scenario,
+    toll_cap: float,
+    min_revenue: float,
+    min_speed_mph: float,
+    min_eligible_share: float,
+) -> Constraints:
+    """The options as constraints. A floor on speed is a limit on the express lane's flow."""
+    given = ConstraintOptions(
+        toll_cap=number(toll_cap, _PLACE, "toll_cap"),
+        min_eligible_share=min_eligible_share,
+    )
+    if number(min_speed_mph, _PLACE, "min_speed_mph") > 0:
+        given["max_express_flow"] = _max_express_flow(scenario, min_speed_mph)
+    constraints = Constraints(scenario, given)
+    constraints.min_revenue = number(min_revenue, _PLACE, "min_revenue")
+    return constraints
+
+
+def _max_express_flow(scenario: Scenario, speed_mph: float) -> Floats:
+    """The most vehicles that each express lane can carry at this speed, as [segment, 1]."""
+    peak_demand_veh = scenario.arrays.demand_veh.max(axis=1).sum()
+    unreachable_veh = 2 * peak_demand_veh + 1  # Stands for no limit, since a limit must be finite.
+    limits_veh = [_flow_at_speed(each, speed_mph, unreachable_veh) for each in scenario.segments]
+    return np.array(limits_veh)[:, None]
+
+
+def _flow_at_speed(segment: Segment, speed_mph: float, unreachable_veh: float) -> float:
+    """The flow that slows a segment's express lanes to this speed, or else `unreachable_veh`."""
+    from scipy.optimize import brentq
+
+    if not segment.express_lanes:
+        return unreachable_veh
+    if segment.length_mi is None:
+        problem = f"segment {segment.name!r} has no length. Fill in length_mi."
+        raise FieldError(_PLACE, "min_speed_mph", problem)
+
+    curve = segment.latency
+    allowed_min = 60 * segment.length_mi / speed_mph
+    if curve.minutes(0) > allowed_min:
+        empty_mph = speed_mph * allowed_min / curve.minutes(0)
+        raise InfeasibleError(
+            f"Segment {segment.name!r}: no policy meets min_speed_mph = {speed_mph:g}. Even empty, "
+            f"it runs at {empty_mph:.1f} mph. Lower the floor."
         )
-    return problem.result(solve(scenario, policy), bound, SIMPLE)
+    if curve.minutes(unreachable_veh) <= allowed_min:
+        return unreachable_veh
+    lane_veh: float = brentq(lambda flow: curve.minutes(flow) - allowed_min, 0, unreachable_veh)
+    return segment.express_lanes * lane_veh
+
+
+def _subsidised_brackets(
+    arrays: Arrays, subsidy: str, named: Sequence[str] | None
+) -> tuple[str, ...]:
+    """The brackets that each get their own subsidy. Naming any implies "per-bracket"."""
+    if named:
+        for name in named:
+            position(name, arrays.brackets, _PLACE, "brackets", "bracket")
+        return tuple(named)
+    if subsidy == "one":
+        return ()
+    eligible = _eligible_brackets(arrays)
+    if not eligible:
+        raise FieldError(_PLACE, "subsidy", "no bracket is eligible. Fill in the groups' brackets.")
+    return eligible
+
+
+def _eligible_brackets(arrays: Arrays) -> tuple[str, ...]:
+    """The brackets in which every group is eligible."""
+    brackets = arrays.brackets.items()
+    return tuple(name for name, members in brackets if arrays.eligible[members].all())
+
+
+def _exact_method_covers(arrays: Arrays, form: Form) -> bool:
+    """Whether every policy of the form is among those that the exact method's bound holds for.
+
+    Those have a credit for each eligible group, or one discount for all eligible travellers.
+    """
+    if arrays.network:
+        return False
+    if form.kind == "credit":
+        return set(form.brackets) <= set(_eligible_brackets(arrays))
+    return form.kind == "discount" and not form.brackets
+
+
+def _none_found(kind: str, floors: Mapping[str, float]) -> SolverError:
+    names = ", ".join(name for name, floor in floors.items() if floor)
+    return SolverError(
+        f"The search found no simple {kind} policy that meets {names}. "
+        "Relax one of them, allow a toll for each segment, or raise the effort."
+    )

@@ -1,0 +1,171 @@
+"""Sentences about a designed policy, a comparison of the two kinds, and the paper's assumptions."""
+
+from cbcp import describing
+from cbcp.design.compare import Comparison, cost_range
+from cbcp.design.result import SIMPLE, Design
+from cbcp.theory import reasons
+from cbcp.theory.assumptions import NEEDED_BY_THEOREM, Assumptions
+
+TARGET = 0.02  # A design should come within this share of the attainable gain of its bound.
+
+
+# A design
+
+
+@describing.summary.register(Design)
+def design_status(design: Design) -> str:
+    """What is proved about a design, as a phrase."""
+    if design.distance is None:
+        return "the best point of a random search; nothing is proved"
+    if design.proved:
+        return "proved optimal"
+    text = f"{_dollars(design.distance)} above the lower bound"
+    share = design.distance_share
+    if share is None:
+        return text
+    text += f": {100 * share:.3g}% of the attainable gain"
+    # A simple policy's distance is the price of its simplicity, so it has no target.
+    if share > TARGET and design.method != SIMPLE:
+        text += f", which misses the target of {TARGET:.0%}"
+    return text
+
+
+# A comparison
+
+
+@describing.summary.register(Comparison)
+def comparison_verdict(comparison: Comparison) -> str:
+    """Which kind of policy wins. It claims only what the bounds prove."""
+    if comparison.robust_winner is None:
+        return _unproved_lead(comparison)
+    return f"{_proved_lead(comparison)} {_effect_of_ties(comparison)}"
+
+
+def _unproved_lead(comparison: Comparison) -> str:
+    if comparison.winner == "tie":
+        found = "Both searches found the same cost"
+    else:
+        lead = _dollars(abs(comparison.advantage))
+        found = f"The {comparison.winner} search found a policy that costs {lead} less"
+    return f"{found}. Neither search proves an optimum, so this does not rank the kinds."
+
+
+def _proved_lead(comparison: Comparison) -> str:
+    credit = cost_range(comparison.credit)
+    discount = cost_range(comparison.discount)
+    if comparison.winner == "tie":
+        most = _dollars(max(credit.high_usd - discount.low_usd, discount.high_usd - credit.low_usd))
+        return f"The two kinds tie within what is proved: their optima are at most {most} apart."
+
+    lead = _dollars(abs(comparison.advantage))
+    least = _dollars(max(credit.low_usd - discount.high_usd, discount.low_usd - credit.high_usd))
+    text = f"{comparison.winner.title()}s win by {lead}."
+    if least != lead:
+        text += f" The bounds prove a lead of at least {least}."
+    return text
+
+
+def _effect_of_ties(comparison: Comparison) -> str:
+    if not comparison.depends_on_ties:
+        return "This does not depend on the planner choosing among tied equilibria."
+    credit = _robust_cost("credit", comparison.robust_credit)
+    discount = _robust_cost("discount", comparison.robust_discount)
+    if comparison.robust_winner == "tie":
+        conclusion = "neither kind is proved better"
+    else:
+        conclusion = f"{comparison.robust_winner}s win"
+    return (
+        "This depends on the planner choosing among tied equilibria. "
+        f"Without that choice, {credit}, {discount}, and {conclusion}."
+    )
+
+
+def _robust_cost(kind: str, design: Design | None) -> str:
+    if design is None:
+        return f"no {kind} policy was found that is sure to meet the constraints"
+    return f"the best {kind} policy found costs {_dollars(design.societal_cost)}"
+
+
+def _dollars(amount_usd: float) -> str:
+    return f"${amount_usd:,.2f}"
+
+
+# The assumptions
+
+
+@describing.summary.register(Assumptions)
+def assumptions_verdict(assumptions: Assumptions) -> str:
+    """Whether the theorem applies, and if not, what stands in its way."""
+    if not assumptions.theorem_applies:
+        obstacles = ", and ".join(_obstacles(assumptions))
+        return f"The theorem does not apply: {obstacles}. Either kind may win."
+    how = "strictly better than" if assumptions.corollary_applies else "no worse than"
+    return (
+        f"The theorem applies: the best discount is {how} the best credit, if the planner may "
+        "choose among tied equilibria."
+    )
+
+
+def _obstacles(assumptions: Assumptions) -> list[str]:
+    """The assumptions that fail or, if none does, those not decided. Then the weights."""
+    needed = assumptions.findings[:NEEDED_BY_THEOREM]
+    failed = [finding.number for finding in needed if finding.holds is False]
+    undecided = [finding.number for finding in needed if finding.holds is None]
+    if failed:
+        obstacles = [f"Assumption {number} fails" for number in failed]
+    else:
+        obstacles = [f"Assumption {number} is not decided" for number in undecided]
+    if assumptions.weights.revenue < assumptions.weights.eligible:
+        obstacles.append("revenue weighs less than eligible cost")
+    return obstacles
+
+
+_NOBODY_SEATED = "The optimum found has no eligible rider in a faster lane"
+_PLAIN_REASONS = {
+    reasons.Plain.NO_CONSTRAINT_BY_GROUP: "No constraint singles out a group.",
+    reasons.Plain.ONE_PATH: "The segments form one path.",
+    reasons.Plain.NEEDS_A_CORRIDOR: "It is checked only on a corridor, without nodes.",
+    reasons.Plain.NOBODY_ELIGIBLE_PAYS: (
+        "With no subsidy, no eligible traveller pays any toll that the constraints allow."
+    ),
+    reasons.Plain.OPTIMUM_NOT_PROVED: "The credit search did not prove an optimum.",
+    reasons.Plain.NO_OPTIMUM_SEATS_ANYONE: (
+        f"{_NOBODY_SEATED}. No other has one, or discounts would win, and they only tie."
+    ),
+    reasons.Plain.ANOTHER_OPTIMUM_MIGHT_SEAT: f"{_NOBODY_SEATED}, but another optimum might.",
+}
+
+
+@describing.summary.register
+def _plain_reason(reason: reasons.Plain) -> str:
+    return _PLAIN_REASONS[reason]
+
+
+@describing.summary.register
+def _toll_range(tolls: reasons.TollRange) -> str:
+    return f"Limits are closed; tolls run from ${tolls.lowest_usd:g} to ${tolls.highest_usd:g}."
+
+
+@describing.summary.register
+def _junction(junction: reasons.Junction) -> str:
+    verb = "leave" if junction.is_fork else "enter"
+    return f"Node {junction.node!r}: {junction.segments} segments {verb} it."
+
+
+@describing.summary.register
+def _eligible_would_pay(found: reasons.EligibleWouldPay) -> str:
+    return (
+        f"{found.place}: with no subsidy, eligible travellers pay any toll below "
+        f"${found.ride_worth_usd:.3g}, since only {found.keener_share:.1%} of the traffic values "
+        f"time more. It fails in {found.failing_cells} of {found.all_cells} cells."
+    )
+
+
+@describing.summary.register
+def _eligible_ride(found: reasons.EligibleRide) -> str:
+    return f"{found.place}: the optimum has eligible riders in a faster lane."
+
+
+@describing.summary.register
+def _search_failed(failure: reasons.SearchFailed) -> str:
+    return failure.message
