@@ -1,13 +1,15 @@
 """What a policy and its equilibrium must satisfy (the paper's h), cell by cell."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import TypeAlias
 
 import numpy as np
 
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.errors import InputError, choose_from
+from cbcp.model.arrays import Arrays
+from cbcp.model.records import Records, record_type
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import Floats, amounts
 
@@ -23,46 +25,82 @@ DEFAULTS = {
     "max_ineligible_flow": math.inf,
     "max_express_flow": math.inf,
 }
-# The columns of `Constraints.table`.
-FLOOR, CAP, SAVING, ELIGIBLE_MIN, ELIGIBLE_MAX, INELIGIBLE_MIN, INELIGIBLE_MAX, EXPRESS_MAX = range(
-    8
-)
+ON_TOLLS = ("toll_floor", "toll_cap")
 ROUNDING = 1e-9  # A constraint holds if it is missed by less than this share of its scale.
+
+# The value at which each restricts nothing. The cap stays finite, since a toll may be set to it.
+_LIFTED = DEFAULTS | {"toll_cap": 1e50}
+_TINY = 1e-300  # Stands in for a divisor of 0.
+
+CellIndex: TypeAlias = tuple[int, ...]  # A segment and a period
+
+
+class Limits:
+    """The fields of one cell's constraints. The flows are those of the express lane."""
+
+    toll_floor_usd: float
+    toll_cap_usd: float
+    least_saving_min: float
+    least_eligible_veh: float  # On a corridor this includes the guaranteed share.
+    most_eligible_veh: float
+    least_ineligible_veh: float
+    most_ineligible_veh: float
+    most_express_veh: float
+
+
+LIMITS = record_type(Limits)
+SAVING = 2
+ELIGIBLE_MIN = 3
 
 
 class Constraints:
-    """The caller's constraints, spread over [segment, period]. Not public."""
+    """The caller's constraints, checked and spread over the cells. Not public.
 
-    def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
+    Attributes:
+        values: Each constraint by its name in `DEFAULTS`, as [segment, period].
+        floor, cap: The two that limit the toll.
+        by_cell: The same constraints as a `Limits` record for each [segment, period].
+        on_flows: The names of those that restrict the equilibrium, and not just the toll.
+        min_revenue: Dollars over all the cells. Only the search of simple policies sets it.
+    """
+
+    def __init__(self, scenario: Scenario, given: Mapping[str, object]) -> None:
         if not isinstance(scenario, Scenario):
             raise InputError("Give a Scenario first. cbcp.load_scenario reads one from files.")
-        self.scenario, arrays = scenario, scenario.arrays
-        for name in given:
-            if name not in DEFAULTS:
-                raise InputError(f"There is no option {name!r}. {choose_from(name, DEFAULTS)}")
-        self.values: dict[str, Floats] = {}
-        for name, default in DEFAULTS.items():
-            value = default
-            if given.get(name) is not None:
-                value = amounts(given[name], "Constraints", name, share=name.endswith("share"))
-            spread = arrays.by_cell(value, "Constraints", name, default)
-            # Guarantees concern express lanes, so a segment without one is exempt.
-            applies = arrays.has_express[:, None] | ("toll" in name)
-            self.values[name] = np.where(applies, spread, default)
-        self.floor, self.cap = self.values["toll_floor"], self.values["toll_cap"]
-        for cell in zip(*np.nonzero(self.floor > self.cap), strict=True):
+        unknown = [name for name in given if name not in DEFAULTS]
+        if unknown:
+            name = unknown[0]
+            raise InputError(f"There is no option {name!r}. {choose_from(name, DEFAULTS)}")
+
+        self.scenario = scenario
+        self.values = {name: _spread(scenario.arrays, name, given.get(name)) for name in DEFAULTS}
+        self.floor = self.values["toll_floor"]
+        self.cap = self.values["toll_cap"]
+        self._check_floor_and_cap()
+        self.by_cell = self.limits_without(())
+        self.on_flows = [name for name in self.active() if name not in ON_TOLLS]
+        self.min_revenue = 0.0
+
+    @property
+    def limits(self) -> Floats:
+        """`by_cell` as [segment, period, column], for the columns `SAVING` and `ELIGIBLE_MIN`."""
+        return self.by_cell.view(np.float64).reshape(*self.by_cell.shape, -1)
+
+    def _check_floor_and_cap(self) -> None:
+        crossed = self.floor > self.cap
+        if crossed.any():
+            cell = tuple(np.argwhere(crossed)[0])
             raise InputError(
                 f"{self.place(cell)}: toll_floor {self.floor[cell]:g} is above toll_cap "
                 f"{self.cap[cell]:g}. Lower the floor or raise the cap."
             )
-        self.limits, self.min_revenue = self.table(), 0.0  # Only the simple search sets the second.
-        self.on_flows = [name for name in self.active() if "toll" not in name]
 
-    def place(self, cell: tuple[int, ...]) -> str:
+    def place(self, cell: CellIndex) -> str:
         """A cell in words."""
-        return f"Segment {self.scenario.segment_names[cell[0]]!r}, period {cell[1] + 1}"
+        segment, period = cell
+        return f"Segment {self.scenario.segment_names[segment]!r}, period {period + 1}"
 
-    def active(self, cell: Any = ...) -> list[str]:
+    def active(self, cell: CellIndex = ()) -> list[str]:
         """The constraints that restrict anything, in one cell or anywhere. A cap always does."""
         return [
             name
@@ -70,40 +108,84 @@ class Constraints:
             if name == "toll_cap" or np.any(value[cell] != DEFAULTS[name])
         ]
 
-    def table(self, without: tuple[str, ...] = ()) -> Floats:
-        """The limits as [segment, period, column], with those named in `without` lifted."""
-        lifted = DEFAULTS | {"toll_cap": 1e50}
-        values = self.values | {name: np.full(self.cap.shape, lifted[name]) for name in without}
-        share = values.pop("min_eligible_share")
-        if not self.scenario.is_network:  # There, `shortfall` applies it to the routes chosen.
-            share = share * self.scenario.eligible_demand_veh[:, None]
-            values["min_eligible_flow"] = np.maximum(values["min_eligible_flow"], share)
-        return np.stack(list(values.values()), axis=-1)
+    def limits_without(self, lifted: Collection[str]) -> Records:
+        """A `Limits` record for each [segment, period], with the named constraints lifted."""
+        arrays = self.scenario.arrays
+        values = self.values | {name: np.full(arrays.cells, _LIFTED[name]) for name in lifted}
+
+        least_eligible_veh = values["min_eligible_flow"]
+        # On a network the share is of those who choose the segment, so `shortfall` applies it.
+        if not arrays.network:
+            guaranteed_veh = values["min_eligible_share"] * arrays.eligible_load_veh
+            least_eligible_veh = np.maximum(least_eligible_veh, guaranteed_veh)
+
+        limits = np.empty(arrays.cells, LIMITS)
+        limits["toll_floor_usd"] = values["toll_floor"]
+        limits["toll_cap_usd"] = values["toll_cap"]
+        limits["least_saving_min"] = values["min_time_saving"]
+        limits["least_eligible_veh"] = least_eligible_veh
+        limits["most_eligible_veh"] = values["max_eligible_flow"]
+        limits["least_ineligible_veh"] = values["min_ineligible_flow"]
+        limits["most_ineligible_veh"] = values["max_ineligible_flow"]
+        limits["most_express_veh"] = values["max_express_flow"]
+        return limits
 
     def shortfall(self, outcome: Outcome, *, at_worst: bool = False) -> Floats:
-        """How far each cell is from its limits, in full lanes of traffic; 0 if it meets them.
+        """How far each cell is from its limits; 0 if it meets them.
 
+        Vehicles count as a share of a full express lane, and minutes as a share of those asked for.
         With `at_worst`, every equilibrium of the policy counts, and not only this one.
         """
-        limits, missed = self.limits, np.zeros(self.cap.shape)
         if not self.on_flows:
-            return missed
-        eligible, everyone = outcome.eligible_flow, outcome.solution.verdict.lanes.express_veh
-        if self.scenario.is_network:
-            on_segment = np.add(*outcome.solution.traffic(eligible=True))
-            missed += np.maximum(self.values["min_eligible_share"] * on_segment - eligible, 0)
-        for column, sign, who, flow in (
-            (ELIGIBLE_MIN, -1, True, eligible),
-            (ELIGIBLE_MAX, 1, True, eligible),
-            (INELIGIBLE_MIN, -1, False, everyone - eligible),
-            (INELIGIBLE_MAX, 1, False, everyone - eligible),
-            (EXPRESS_MAX, 1, None, everyone),
-        ):
-            limit = limits[:, :, column]
-            if at_worst and np.any((limit > 0) if sign < 0 else np.isfinite(limit)):
-                flow = flow + outcome.solution.equilibria.reach(sign, who)
-            missed += np.maximum(sign * (flow - limit), 0)
-        missed /= np.maximum(self.scenario.arrays.even_veh, 1e-300)
-        late = np.maximum(limits[:, :, SAVING] - np.maximum(outcome.saving_min, 0), 0)
-        missed += late / np.maximum(limits[:, :, SAVING], 1e-300)
+            return np.zeros(self.cap.shape)
+        full_lane_veh = np.maximum(self.scenario.arrays.even_veh, _TINY)
+        missed = self._missed_veh(outcome, at_worst) / full_lane_veh
+
+        wanted_min = self.by_cell["least_saving_min"]
+        missed_min = np.maximum(wanted_min - np.maximum(outcome.saving_min, 0), 0)
+        missed += missed_min / np.maximum(wanted_min, _TINY)
         return np.where(missed > ROUNDING, missed, 0.0)
+
+    def _missed_veh(self, outcome: Outcome, at_worst: bool) -> Floats:
+        """By cell, the vehicles by which the express flows miss all their limits together."""
+        solution = outcome.solution
+        limits = self.by_cell
+        eligible_veh = outcome.eligible_flow
+        express_veh = solution.verdict.lanes.express_veh
+        ineligible_veh = express_veh - eligible_veh
+
+        def too_few(flow_veh: Floats, least_veh: Floats, eligible: bool) -> Floats:
+            if at_worst and np.any(least_veh > 0):
+                flow_veh = flow_veh + solution.equilibria.reach(-1, eligible)
+            return np.maximum(least_veh - flow_veh, 0.0)
+
+        def too_many(flow_veh: Floats, most_veh: Floats, eligible: bool | None) -> Floats:
+            if at_worst and np.isfinite(most_veh).any():
+                flow_veh = flow_veh + solution.equilibria.reach(1, eligible)
+            return np.maximum(flow_veh - most_veh, 0.0)
+
+        missed_veh = np.zeros(limits.shape)
+        if self.scenario.is_network:
+            traffic = solution.traffic(eligible=True)
+            on_segment_veh = traffic.general_veh + traffic.express_veh
+            guaranteed_veh = self.values["min_eligible_share"] * on_segment_veh
+            missed_veh += np.maximum(guaranteed_veh - eligible_veh, 0)
+        missed_veh += too_few(eligible_veh, limits["least_eligible_veh"], eligible=True)
+        missed_veh += too_many(eligible_veh, limits["most_eligible_veh"], eligible=True)
+        missed_veh += too_few(ineligible_veh, limits["least_ineligible_veh"], eligible=False)
+        missed_veh += too_many(ineligible_veh, limits["most_ineligible_veh"], eligible=False)
+        missed_veh += too_many(express_veh, limits["most_express_veh"], eligible=None)
+        return missed_veh
+
+
+def _spread(arrays: Arrays, name: str, given: object) -> Floats:
+    """One constraint as [segment, period], with its default wherever the caller gives nothing."""
+    default = DEFAULTS[name]
+    if given is None:
+        return np.full(arrays.cells, default)
+    checked = amounts(given, "Constraints", name, share=name == "min_eligible_share")
+    by_cell = arrays.by_cell(checked, "Constraints", name, default)
+    if name in ON_TOLLS:
+        return by_cell
+    # Guarantees concern express lanes, so a segment without one is exempt.
+    return np.where(arrays.has_express[:, None], by_cell, default)

@@ -1,102 +1,176 @@
-"""Split a design problem into its distinct cells, and put their solutions together again."""
+"""Split a design problem into its distinct cells, and put their states together again.
+
+Periods in which a segment has the same demand, values of time and limits pose the same problem, so
+they count as one cell here, which is solved once.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from cbcp.design.constraints import ELIGIBLE_MIN, INELIGIBLE_MIN
-from cbcp.design.exact import pieces
+from cbcp.design.exact.states import OBJECTIVE
+from cbcp.design.exact.travellers import Travellers, travellers_in, value_of_a_minute
 from cbcp.design.problem import Problem
+from cbcp.equilibrium.compiled import kernel
 from cbcp.equilibrium.lanes import saving
 from cbcp.errors import InfeasibleError
-from cbcp.model.road import RoadCell
+from cbcp.model.arrays import Arrays
+from cbcp.model.records import Records
 from cbcp.model.values import Floats, Ints
+from cbcp.model.weights import Weights
+
+COST_ROUNDING = 1e-13  # As a share of the most that a cell's time saving could be worth
 
 
-@dataclass(frozen=True, eq=False)
-class Cell:
-    """One segment, in all the periods that have the same values of time and limits."""
+class Cells(NamedTuple):
+    """The distinct cells of a problem. Every array but the first has an entry for each."""
 
-    segment: int
-    periods: list[int]
-    road: RoadCell
-    most_saved: float  # Δ(0)
-    limit: Floats
-    goal: Floats
-    groups: list[Ints]  # Ineligible and eligible, each by falling value of time
-    value: list[Floats]
-    people: list[Floats]
-
-    def options(self, tier: int, margin: float = 0.0) -> Floats:
-        """One class's stops and steps, within the limits."""
-        value, people = self.value[tier], self.people[tier]
-        least, most = self.limit[ELIGIBLE_MIN if tier else INELIGIBLE_MIN :][:2]
-        out = np.empty((2 * value.size + 3, 7))
-        return out[: pieces.list_options(value, people, 0.0, 0.0, least, most, margin, out)]
+    number: Ints  # Which of them stands for each [segment, period]
+    segment: Ints
+    first_period: Ints
+    periods: Floats  # How many periods it stands for
+    road: Records  # `RoadCell`
+    limits: Records  # `Limits`
+    objective: Records  # `Objective`
+    most_saved_min: Floats  # Δ(0)
+    eligible: Travellers
+    ineligible: Travellers
 
 
-def distinct_cells(problem: Problem) -> list[Cell]:
+def distinct_cells(problem: Problem) -> Cells:
     """The problem's cells, with periods that are alike taken together."""
-    arrays, weights, cells = problem.scenario.arrays, problem.weights, []
-    for segment, limits in enumerate(problem.constraints.limits):
-        present, road = arrays.carried_veh[:, segment, 0] > 0, arrays.road[segment, 0].copy()
-        most_saved = saving(road, 0.0) if arrays.has_express[segment] else 0.0
-        alike: dict[bytes, list[int]] = {}
-        for period, limit in enumerate(limits):
-            key = arrays.vot_per_min[present, period].tobytes() + limit.tobytes()
-            alike.setdefault(key, []).append(period)
-        for periods in alike.values():
-            order, limit = arrays.by_vot[periods[0]], limits[periods[0]].copy()
-            groups = [order[(present & (arrays.eligible == tier))[order]] for tier in (0, 1)]
-            value = [arrays.vot_per_min[members, periods[0]] for members in groups]
-            people = [arrays.mean_demand_veh[members] for members in groups]
-            worth = [value[tier] @ people[tier] for tier in (0, 1)]
-            tolerance = 1e-13 * max(weights) * sum(worth) * most_saved
-            goal = np.array([*weights, weights.cost(worth[1], 0, worth[0]), tolerance])
-            cells.append(
-                Cell(segment, periods, road, most_saved, limit, goal, groups, value, people)
-            )
-    return cells
-
-
-def free_flow_cost(cells: list[Cell]) -> float:
-    """The part of societal cost that no policy changes, which the records leave out."""
-    return sum(float(len(c.periods) * c.goal[pieces.ON_TIME] * c.road.free_flow_min) for c in cells)
-
-
-def assemble(problem: Problem, cells: list[Cell], records: Floats) -> tuple[Floats, Floats, Floats]:
-    """Tolls and eligible prices by cell, and flows with each class seated by value of time."""
     arrays = problem.scenario.arrays
-    prices, flow = (
-        np.zeros((2, *arrays.cells)),
-        np.zeros((arrays.mean_demand_veh.size, *arrays.cells)),
+    number = _number_cells(problem)
+    _, first, periods = np.unique(number, return_index=True, return_counts=True)
+    segment, period = np.divmod(first, arrays.periods)
+
+    road = arrays.road[segment, period]
+    most_saved_min = _most_saved(road)
+    eligible = travellers_in(arrays, segment, period, eligible=True)
+    ineligible = travellers_in(arrays, segment, period, eligible=False)
+    return Cells(
+        number=number,
+        segment=segment,
+        first_period=period,
+        periods=periods.astype(float),
+        road=road,
+        limits=problem.constraints.by_cell[segment, period],
+        objective=_objectives(problem.weights, eligible, ineligible, most_saved_min),
+        most_saved_min=most_saved_min,
+        eligible=eligible,
+        ineligible=ineligible,
     )
-    for cell, record in zip(cells, records, strict=True):
-        prices[:, cell.segment, cell.periods] = record[[pieces.TOLL, pieces.PRICE], None]
-        for tier, riders in enumerate(record[[pieces.INELIGIBLE, pieces.ELIGIBLE]]):
-            seated = cell.people[tier] * pieces.seat(cell.value[tier], cell.people[tier], riders)
-            flow[cell.groups[tier][:, None], cell.segment, cell.periods] = seated[:, None]
-    return prices[0], prices[1], flow
 
 
-def refuse(
-    problem: Problem, cell: Cell, record_of: Callable[[Cell], Floats], kind: str
+def _number_cells(problem: Problem) -> Ints:
+    """Number each [segment, period], with one number for those that pose the same problem."""
+    arrays = problem.scenario.arrays
+    # The value of time of a group that stays at home makes no difference.
+    travelling_vot = np.where(arrays.demand_veh > 0, arrays.vot_per_min, 0.0)
+
+    number = np.empty(arrays.cells, np.int64)
+    numbers: dict[tuple[int, bytes, bytes, bytes], int] = {}
+    for segment, users in enumerate(arrays.uses.T):
+        demand_veh = arrays.demand_veh[users].T
+        vot_per_min = travelling_vot[users].T
+        limits = problem.constraints.by_cell[segment, :, None]
+        for period in range(arrays.periods):
+            key = (
+                segment,
+                demand_veh[period].tobytes(),
+                vot_per_min[period].tobytes(),
+                limits[period].tobytes(),
+            )
+            number[segment, period] = numbers.setdefault(key, len(numbers))
+    return number
+
+
+@kernel
+def _most_saved(road: Records) -> Floats:
+    saving_min = np.zeros(road.size)
+    for cell in range(road.size):
+        if road[cell].express_lanes > 0.0:
+            saving_min[cell] = saving(road[cell], 0.0)
+    return saving_min
+
+
+def _objectives(
+    weights: Weights, eligible: Travellers, ineligible: Travellers, most_saved_min: Floats
+) -> Records:
+    eligible_usd = value_of_a_minute(eligible)
+    ineligible_usd = value_of_a_minute(ineligible)
+    everyone_usd = eligible_usd + ineligible_usd
+
+    objective = np.empty(most_saved_min.size, OBJECTIVE)
+    objective["eligible_weight"] = weights.eligible
+    objective["revenue_weight"] = weights.revenue
+    objective["ineligible_weight"] = weights.ineligible
+    weighted_usd = weights.eligible * eligible_usd + weights.ineligible * ineligible_usd
+    objective["delay_usd_per_min"] = weighted_usd
+    objective["tolerance_usd"] = COST_ROUNDING * max(weights) * everyone_usd * most_saved_min
+    return objective
+
+
+def limits_clear_of_level(cells: Cells, margin: float) -> Records:
+    """The cells' limits, with each lane also made to save this share of the most that it could."""
+    limits = cells.limits.copy()
+    margin_min = margin * cells.most_saved_min
+    limits["least_saving_min"] = np.maximum(limits["least_saving_min"], margin_min)
+    return limits
+
+
+def free_flow_cost(cells: Cells) -> float:
+    """The part of societal cost that no policy changes, which the states leave out."""
+    cost_usd = cells.periods * cells.objective["delay_usd_per_min"] * cells.road["free_flow_min"]
+    return float(sum(cost_usd.tolist()))
+
+
+def express_flows(
+    arrays: Arrays, cells: Cells, eligible_share: Floats, ineligible_share: Floats
+) -> Floats:
+    """Flows as [group, segment, period], from the share that rides of each row of each class."""
+    express_veh = np.zeros((len(arrays.groups), cells.segment.size))
+    for rows, share in ((cells.eligible, eligible_share), (cells.ineligible, ineligible_share)):
+        express_veh[rows.group, rows.cell] = share * rows.demand_veh
+    return express_veh.take(cells.number, axis=1)
+
+
+def require_states(
+    problem: Problem,
+    cells: Cells,
+    states: Records,
+    best_states: Callable[[Cells], Records],
+    kind: str,
+) -> None:
+    """Refuse the constraints if some cell has no state. `best_states` is what gave the states."""
+    stateless = states["cost_usd"] == np.inf
+    if stateless.any():
+        _refuse(problem, cells, int(stateless.argmax()), best_states, kind)
+
+
+def _refuse(
+    problem: Problem, cells: Cells, cell: int, best_states: Callable[[Cells], Records], kind: str
 ) -> NoReturn:
-    """Name a smallest set of constraints that no policy meets in this cell."""
-    constraints, place = problem.constraints, (cell.segment, cell.periods[0])
-    lifted: tuple[str, ...] = ()
-    for name in constraints.active(place):
-        cell.limit[:] = constraints.table((*lifted, name))[place]
-        if record_of(cell)[pieces.COST] == np.inf:
-            lifted += (name,)
-    names = [name for name in constraints.active(place) if name not in lifted]
-    listed = " together with ".join(
-        f"{name} = {constraints.values[name][place]:g}" for name in names
-    )
-    hint = f" Even empty, the express lane saves {cell.most_saved:.3g} minutes."
-    raise InfeasibleError(
-        f"{constraints.place(place)}: no {kind} policy meets {listed}."
-        f"{hint * ('min_time_saving' in names)} Relax {'one of them' if names[1:] else 'it'} there."
-    )
+    """Name constraints that no policy meets together in this cell, none of them needlessly."""
+    constraints = problem.constraints
+    index = (int(cells.segment[cell]), int(cells.first_period[cell]))
+
+    # Lift each constraint in turn, and leave it lifted if the cell still has no state.
+    lifted: list[str] = []
+    to_blame = []
+    limits = cells.limits.copy()
+    for name in constraints.active(index):
+        limits[cell] = constraints.limits_without([*lifted, name])[index]
+        if best_states(cells._replace(limits=limits))["cost_usd"][cell] == np.inf:
+            lifted.append(name)
+        else:
+            to_blame.append(name)
+
+    settings = [f"{name} = {constraints.values[name][index]:g}" for name in to_blame]
+    listed = " together with ".join(settings)
+    message = f"{constraints.place(index)}: no {kind} policy meets {listed}."
+    if "min_time_saving" in to_blame:
+        message += f" Even empty, the express lane saves {cells.most_saved_min[cell]:.3g} minutes."
+    which = "one of them" if len(to_blame) > 1 else "it"
+    raise InfeasibleError(f"{message} Relax {which} there.")

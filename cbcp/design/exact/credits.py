@@ -1,183 +1,181 @@
-"""The best credits with a budget for each group: a policy from annealing, and a proved bound.
+"""The best credits with a budget for each group: a good policy, and a proved lower bound.
 
-The bound starts with every virtual value unrestricted, so that the planner seats eligible
-travellers freely in each cell. Branch and bound then splits the interval of a group whose seats no
-single virtual value explains. Every limit on effort is a count of work, never a time.
+Problem. Choose a toll for each cell, a credit for each eligible group, and an equilibrium of them,
+that meet the constraints at the least societal cost.
+
+Method. A budget links the cells, but with each group's virtual value fixed they are independent
+again, and can be solved exactly (`virtual.py`). What remains is to choose one number for each
+group. Under *free seating*, where the planner seats eligible travellers at will in every cell, the
+cost is a lower bound. The search then goes in rounds. Each lowers the cost, by annealing from a
+packing (`packing.py`, `annealing.py`), and raises the bound, by branch and bound (`branching.py`).
+
+What is proved. Every cost is that of a real policy, and the bound is valid whenever the search
+stops. If the two meet the policy is optimal, and otherwise the result says how far apart they are.
+Every limit on effort is a count of work, never a time, so a seed always gives the same result.
 """
 
-import heapq
-from itertools import count
+from typing import NoReturn
 
 import numpy as np
 
-from cbcp.design.constraints import SAVING
-from cbcp.design.exact import pieces, virtual
-from cbcp.design.exact.cells import Cell, assemble, distinct_cells, free_flow_cost, refuse
-from cbcp.design.exact.packing import propose
-from cbcp.design.problem import Problem, named_policy
-from cbcp.design.result import PROVED, Design
-from cbcp.equilibrium.outcome import Outcome
-from cbcp.equilibrium.solve import evaluate
+from cbcp.design.exact.annealing import Schedule, anneal
+from cbcp.design.exact.branching import Tree, implied_values
+from cbcp.design.exact.cells import Cells, distinct_cells, free_flow_cost, require_states
+from cbcp.design.exact.holders import Holders
+from cbcp.design.exact.packing import Choice, propose
+from cbcp.design.problem import Problem
+from cbcp.design.result import Design
 from cbcp.errors import InfeasibleError, SolverError
-from cbcp.model.values import Bools, Floats
+from cbcp.model.records import Records
+from cbcp.model.values import Floats
 
-ROUNDS = 6
-ANNEALING_WORK = 2.5e6  # for each round; a unit is about one line of one cell
-BRANCHING_WORK = 2e6
-HEAT = (0.04, 1e-3)  # The first and last temperature, as shares of the distance still open
+ROUNDS = 6  # At an effort of 1
+ANNEALING_WORK = 2.5e6  # For each run. A unit is about one line of one cell.
+BRANCHING_WORK = 2e6  # For each round
+MANY_HOLDERS = 40  # With fewer, annealing needs less work.
+FIRST_TEMPERATURE = 0.04  # As a share of the distance between the best cost and the bound
+LAST_TEMPERATURE = 1e-3
 GOOD_ENOUGH = 5e-4  # After the first round, stop at this share of the attainable gain.
 
 
-def _snapped(values: Floats) -> Floats:
-    """Raise each value to the highest near it, since halving an interval only approaches a tie."""
-    near = np.isclose(values[:, None], values, rtol=1e-7, atol=0)
-    return np.where(near, values, -np.inf).max(axis=1, initial=-np.inf)  # type: ignore[no-any-return]
-
-
 class Credits:
-    """The state of one search: the best virtual values so far, and the intervals still open."""
+    """One search for credits. Making it finds the bound of free seating, or refuses the limits.
+
+    Attributes:
+        offset: The cost of free-flow time, which `bound` and the tree's figures leave out.
+        free_states: Each cell's best state under free seating.
+        tree: The best virtual values so far, and the bound.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.cells = problem, distinct_cells(problem)
-        arrays = problem.scenario.arrays
-        self.holders = arrays.by_trip[
-            (arrays.eligible & (arrays.mean_demand_veh > 0))[arrays.by_trip]
-        ]
-        self.packed = self._pack(self.cells)
-        self.zero, self.ample = np.zeros(self.holders.size), np.full(self.holders.size, np.inf)
-        # Budgets stop binding at a toll of exactly 0, so real policies keep a token virtual value.
-        self.nothing = self.zero + 1e-9 * arrays.vot_per_min.min()
-        self.ideal = self.records(self.zero, self.ample)
-        for cell, record in zip(self.cells, self.ideal, strict=True):
-            if record[pieces.COST] == np.inf:
-                refuse(problem, cell, self._alone, "credit")
-        self.offset = free_flow_cost(self.cells)
-        self.level = problem.no_toll.societal_cost(problem.weights) - self.offset
-        self.rounding = 10 * float(self.packed.copies @ self.packed.goal[:, pieces.TOLERANCE])
-        self.penalty = 1e14 * self.rounding or 1.0  # More than any two policies differ by
-        self.cost, self.best, self.closed = np.inf, self.ample, np.inf
-        self.order = count()
-        self.open: list[tuple[float, int, Floats, Floats, Floats]] = []
-        self._push(self.zero, self.ample, self.ideal)
+        cells = distinct_cells(problem)
+        holders = Holders(problem.scenario, cells)
+        self.problem = problem
+        self.offset = free_flow_cost(cells)
+        self.free_states = holders.free_states()
+        require_states(problem, cells, self.free_states, self._free_states_of, "credit")
 
-    def _pack(self, cells: list[Cell]) -> virtual.Packed:
-        arrays, options = self.problem.scenario.arrays, [cell.options(0) for cell in cells]
-        groups = np.concatenate([cell.groups[1] for cell in cells])
-        value = np.concatenate([cell.value[1] for cell in cells])
-        number = np.zeros(arrays.mean_demand_veh.size, np.int64)
-        number[self.holders] = np.arange(self.holders.size)
-        return virtual.Packed(
-            np.array([cell.road for cell in cells], arrays.road.dtype),
-            np.array([cell.limit for cell in cells]),
-            np.array([cell.goal for cell in cells]),
-            np.array([float(len(cell.periods)) for cell in cells]),
-            np.cumsum([0, *map(len, options)]),
-            np.concatenate(options),
-            np.cumsum([0, *(cell.value[1].size for cell in cells)]),
-            number[groups],
-            value,
-            arrays.mean_demand_veh[groups],
-            value / arrays.vot_per_min[groups, 0],
-            np.ascontiguousarray(arrays.uses[self.holders][:, [cell.segment for cell in cells]]),
-        )
+        no_toll_usd = problem.no_toll.societal_cost(problem.weights) - self.offset
+        self.tree = Tree(holders, no_toll_usd)
+        self.tree.add_node(holders.zero, holders.ample, self.free_states)
 
-    def _alone(self, cell: Cell) -> Floats:
-        return self.records(self.zero, self.ample, self._pack([cell])).ravel()
+    def _free_states_of(self, cells: Cells) -> Records:
+        return Holders(self.problem.scenario, cells).free_states()
 
-    def records(self, low: Floats, high: Floats, packed: virtual.Packed | None = None) -> Floats:
-        """Each cell's best state for these intervals of virtual values."""
-        packed = packed or self.packed
-        records = np.empty((packed.copies.size, pieces.RECORD))
-        virtual.solve_cells(packed, low, high, np.ones(len(records), bool), records)
-        return records
-
-    def cost_of(self, values: Floats) -> float:
-        """The cost of these virtual values, less free-flow time; infinite if they miss a limit."""
-        return virtual.total(self.packed, self.records(values, values), pieces.COST, np.inf)
-
-    def offer(self, values: Floats) -> None:
-        """Keep these virtual values if they beat the best."""
-        values = np.maximum(values, self.nothing)
-        if (cost := self.cost_of(values)) < self.cost - self.rounding:
-            self.cost, self.best = cost, values
-
-    def _push(self, low: Floats, high: Floats, records: Floats) -> None:
-        bound = virtual.total(self.packed, records, pieces.BOUND, np.inf)
-        if bound < self.cost:
-            heapq.heappush(self.open, (bound, -next(self.order), low, high, records))
+    @property
+    def holders(self) -> Holders:
+        """The problem that the tree searches."""
+        return self.tree.holders
 
     @property
     def bound(self) -> float:
-        """No virtual values do better than this, less free-flow time."""
-        return float(min(self.open[0][0] if self.open else np.inf, self.closed, self.cost))
-
-    def within(self, share: float) -> bool:
-        """Whether the best is within this share of the attainable gain from the bound."""
-        slack = share * abs(self.level - self.bound) + self.rounding
-        return self.bound == np.inf or self.cost - self.bound <= slack
-
-    def branch(self, budget: float) -> None:
-        """Split the intervals with the lowest bound until the work is spent."""
-        work = 0.0
-        while self.open and work < budget and not self.within(PROVED / 2):
-            bound, _, low, high, records = heapq.heappop(self.open)
-            least, most, stakes = virtual.implied(self.packed, low, high, records)
-            clash: Bools = least > most * (1 + 1e-10)
-            if not clash.any() or len(self.open) % 8 == 0:
-                self.offer(_snapped(least))
-                self.offer(-_snapped(-most))
-            if not clash.any():
-                self.closed = min(self.closed, bound)
-                continue
-            holder = int(np.where(clash, stakes, -1).argmax())
-            bottom, top = most[holder], least[holder]
-            middle = (
-                (bottom + top) / 2 if top < np.inf else max(4 * bottom, 1e3 * low[holder], 1e-9)
-            )
-            for side in (0, 1):
-                ends, child = [low.copy(), high.copy()], records.copy()
-                ends[side][holder] = middle
-                chosen = self.packed.crosses[holder]
-                work += virtual.solve_cells(self.packed, ends[0], ends[1], chosen, child) + 500
-                self._push(ends[0], ends[1], child)
+        """No credit policy that meets the constraints costs less than this plus `offset`."""
+        return self.tree.bound_usd
 
     def search(self, effort: float) -> None:
         """Alternate annealing, which lowers the cost, with branching, which raises the bound."""
-        self.offer(self.nothing)
-        self.offer(self.ample)
-        random, rounds = np.random.default_rng(self.problem.seed), max(round(ROUNDS * effort), 1)
-        size = effort * ROUNDS / rounds
-        self.branch(size * BRANCHING_WORK / 10)
-        rounds *= bool(self.holders.size) and not self.within(PROVED / 2)
+        tree = self.tree
+        random = np.random.default_rng(self.problem.seed)
+        rounds = max(round(ROUNDS * effort), 1)
+        round_size = effort * ROUNDS / rounds
+
+        # Most problems are finished by the two extremes and a little branching.
+        self._offer_extremes()
+        tree.branch(round_size * BRANCHING_WORK / 10)
+        if tree.is_finished or self.holders.groups.size == 0:
+            rounds = 0
+
         with self.problem.bar(rounds, "credit search") as bar:
             for done in range(rounds):
-                if done and self.within(GOOD_ENOUGH):
+                if done > 0 and tree.is_within(GOOD_ENOUGH):
                     break
-                self._improve(done, size, random)
-                self.branch(size * BRANCHING_WORK)
+                start = self._packing(random, from_best=done % 2 == 1, varied=done > 1)
+                self._improve(start, round_size, random)
+                tree.branch(round_size * BRANCHING_WORK)
                 bar.update()
-        if self.cost == np.inf:
+        if tree.cost_usd == np.inf:
             self._give_up()
 
-    def _improve(self, done: int, size: float, random: np.random.Generator) -> None:
-        """Anneal from a packing: a fresh one in even rounds, and else one that varies the best."""
-        choices = [(self.ample, np.ones(self.packed.people.size))]
-        if done % 2 and self.cost < np.inf:
-            records = self.records(self.best, self.best)
-            choices.append((self.best, virtual.shares(self.packed, self.best, self.best, records)))
-        tilt = np.exp(random.normal(size=len(self.cells)) * (done > 1))
-        start = np.maximum(propose(self.packed, self.ideal, choices, tilt), self.nothing)
-        self.offer(start)
-        work = size * ANNEALING_WORK * min(self.holders.size / 40, 1.0) ** 2
-        for values in (start, None):
-            distance = min(self.cost - self.bound, self.penalty / 1e3) + self.rounding
-            heat, seed = (HEAT[0] * distance, HEAT[1] * distance), int(random.integers(2**31))
-            points = (self.best if values is None else values, self.nothing, self.ideal)
-            self.offer(virtual.anneal(self.packed, *points, heat, self.penalty, work, seed))
+    def design(self, margin: float | None = None) -> Design:
+        """The best policy found, with the bound."""
+        outcome = self.holders.outcome(self.tree.best)
+        method = "annealing with branch and bound"
+        return self.problem.result(outcome, self.bound + self.offset, method, margin=margin)
 
-    def _give_up(self) -> None:
-        stakes = virtual.implied(self.packed, self.zero, self.ample, self.ideal)[2]
-        group = self.problem.scenario.groups[self.holders[stakes.argmax()]]
+    def robust_design(self, effort: float, margin: float) -> Design:
+        """A policy that meets the constraints in every equilibrium, against the same bound.
+
+        If the best does not, each group gets all that it can spend or nothing, so that none ties.
+        """
+        on_flows = self.problem.constraints.on_flows
+        # Under limits on flows the best policy is seldom robust, so most effort is kept for later.
+        self.search(effort / ROUNDS if on_flows else effort)
+        best = self.design(margin)
+        if best.always_feasible:
+            return best
+
+        without_ties = self.holders.without_ties(margin)
+        self.tree = Tree(without_ties, self.tree.no_toll_usd, closed_usd=self.bound)
+        self._offer_extremes()
+        if self.holders.groups.size > 0:
+            for varied in (False, True):
+                random = np.random.default_rng(self.problem.seed)
+                start = self._packing(random, from_best=False, varied=varied)
+                self._improve(start, effort / 2, random)
+        if self.tree.cost_usd == np.inf:
+            raise SolverError(
+                f"The search found no credit policy that meets {', '.join(on_flows)} in every "
+                "equilibrium. Relax them, or leave out `robust`."
+            )
+        return self.design(margin)
+
+    def _offer_extremes(self) -> None:
+        self.tree.offer(self.holders.nothing)
+        self.tree.offer(self.holders.ample)
+
+    def _packing(self, random: np.random.Generator, from_best: bool, varied: bool) -> Floats:
+        """Virtual values that give each holder ample credit or none.
+
+        With `from_best`, a holder may also keep its value in the best so far. With `varied`, the
+        cells' costs get random weights.
+        """
+        holders = self.holders
+        choices = [Choice(holders.ample, np.ones(holders.table.members.size))]
+        if from_best and self.tree.cost_usd < np.inf:
+            choices.append(Choice(self.tree.best, holders.shares(self.tree.best)))
+        spread = 1.0 if varied else 0.0
+        cell_weight = np.exp(spread * random.normal(size=self.free_states.size))
+        proposed = propose(holders.table, self.free_states, choices, cell_weight)
+        values: Floats = np.maximum(proposed, holders.nothing)
+        return values
+
+    def _improve(self, start: Floats, size: float, random: np.random.Generator) -> None:
+        """Anneal from these virtual values, and then from the best so far."""
+        work = size * ANNEALING_WORK * min(start.size / MANY_HOLDERS, 1.0) ** 2
+        self.tree.offer(start)
+        self._anneal(start, work, random)
+        self._anneal(self.tree.best, work, random)
+
+    def _anneal(self, start: Floats, work: float, random: np.random.Generator) -> None:
+        holders = self.holders
+        penalty_usd = 1e14 * holders.rounding_usd or 1.0  # More than any two policies differ by
+        # The distance is infinite until some policy meets the limits.
+        distance_usd = min(self.tree.cost_usd - self.bound, penalty_usd / 1e3)
+        distance_usd += holders.rounding_usd
+        schedule = Schedule(
+            first_temperature_usd=FIRST_TEMPERATURE * distance_usd,
+            last_temperature_usd=LAST_TEMPERATURE * distance_usd,
+            penalty_usd=penalty_usd,
+            work=work,
+            seed=int(random.integers(2**31)),
+        )
+        self.tree.offer(anneal(holders.table, start, holders.nothing, self.free_states, schedule))
+
+    def _give_up(self) -> NoReturn:
+        """Say that no policy was found, and name the group whose free seats clash the most."""
+        holders = self.holders
+        implied = implied_values(holders.table, holders.zero, holders.ample, self.free_states)
+        group = self.problem.scenario.groups[holders.groups[implied.clash_usd.argmax()]]
         names = ", ".join(self.problem.constraints.active())
         place = f"Segments {group.origin!r} to {group.destination!r}"
         why = f"Each cell alone can, but a group such as {group.name!r} spends where it gains most."
@@ -189,45 +187,3 @@ class Credits:
             f"{place}: the search found no credit policy that meets {names} in every period. "
             f"{why} Raise the effort, or relax one of them."
         )
-
-    def outcome(self, values: Floats) -> Outcome:
-        """The equilibrium of these virtual values, with each group given what it spends."""
-        scenario, records = self.problem.scenario, self.records(values, values)
-        arrays, holders = scenario.arrays, self.holders
-        toll, _, flow = assemble(self.problem, self.cells, records)
-        riders = virtual.shares(self.packed, values, values, records) * self.packed.people
-        by_cell = np.split(riders, self.packed.rider_ends[1:-1])
-        for cell, seated in zip(self.cells, by_cell, strict=True):
-            flow[cell.groups[1][:, None], cell.segment, cell.periods] = seated[:, None]
-        credit = np.zeros(arrays.mean_demand_veh.size)
-        credit[holders] = (flow * toll).sum(axis=(1, 2))[holders] / arrays.mean_demand_veh[holders]
-        return evaluate(scenario, named_policy(scenario, "credit", toll, credit), flow)
-
-    def design(self, margin: float | None = None) -> Design:
-        """The best policy found, with the bound."""
-        outcome, method = self.outcome(self.best), "annealing with branch and bound"
-        return self.problem.result(outcome, self.bound + self.offset, method, margin=margin)
-
-    def robust_design(self, effort: float, margin: float) -> Design:
-        """A policy that meets the constraints in every equilibrium, against the same bound.
-
-        If the best does not, each group gets all that it can spend or nothing, so that none ties.
-        """
-        self.search(effort / ROUNDS if self.problem.constraints.on_flows else effort)
-        if (best := self.design(margin)).always_feasible:
-            return best
-        limit, clear = self.packed.limit.copy(), [margin * cell.most_saved for cell in self.cells]
-        limit[:, SAVING] = np.maximum(limit[:, SAVING], clear)
-        self.packed = self.packed._replace(limit=limit, strict=True)
-        self.closed, self.open, self.cost, self.best = self.bound, [], np.inf, self.ample
-        self.offer(self.nothing)
-        self.offer(self.ample)
-        for done in (0, 2) if self.holders.size else ():
-            self._improve(done, effort / 2, np.random.default_rng(self.problem.seed))
-        if self.cost == np.inf:
-            names = ", ".join(self.problem.constraints.on_flows)
-            raise SolverError(
-                f"The search found no credit policy that meets {names} in every equilibrium. "
-                "Relax them, or leave out `robust`."
-            )
-        return self.design(margin)

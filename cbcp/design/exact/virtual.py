@@ -1,216 +1,210 @@
-"""Credit equilibria as *virtual values of time*, compiled.
+"""The cells' best states under credits, for given *virtual values of time*.
 
-At an equilibrium an eligible group rides wherever toll ÷ Δ is below some threshold of its own, as
-if that were its value of time and it paid cash. Any thresholds can be brought about, by giving each
-group what it then spends. So with the virtual values fixed, the cells are independent.
+A group with credit spends it where it saves the most for each dollar. So at an equilibrium it rides
+wherever toll ÷ Δ is below some threshold of its own, as if that were its value of time and it paid
+cash. That threshold is its virtual value. The converse holds too: flows that follow any thresholds
+are an equilibrium, if each group is given exactly what it then spends. So the planner may as well
+choose virtual values as credits, and once they are fixed the cells are independent. None of this
+depends on how a group's demand is spread over the periods.
 
-Here each virtual value is an interval. A group must ride below its interval, may not above it, and
-is seated as the planner likes within it. Points give a real policy, and intervals a lower bound.
+A virtual value is stated for the first period. In another it is scaled as the group's own value of
+time is. An infinite one stands for more credit than the group can spend.
+
+Here each virtual value is an interval. A group must ride where toll ÷ Δ is below its interval, may
+not where it is above, and is seated as the planner likes within it. If every interval is a point,
+the states are those of a real policy. Otherwise the planner has every choice that any points in the
+intervals would give, and more, so the cost is a lower bound on theirs.
+
+Method. The ends of the intervals cut the axis of toll ÷ Δ into *regions*: each end is one, and so
+is each gap between two. Within a region it is fixed who must ride and who may. The planner seats
+those who may by their true value of time, which gives a staircase for `lines.py` to search.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.design.constraints import ELIGIBLE_MAX, ELIGIBLE_MIN
+from cbcp.design.exact.level import start_level
+from cbcp.design.exact.line_search import INTERVAL, STACK_SIZE
+from cbcp.design.exact.lines import try_credit_lines
 from cbcp.design.exact.pieces import (
-    COST,
-    ELIGIBLE,
-    MAY_FROM,
-    MUST_ABOVE,
-    PRICE_HIGH,
-    PRICE_LOW,
-    RATIO,
-    RECORD,
-    SCRATCH,
-    TOLL,
-    VALUE,
-    WORK,
-    list_options,
+    FLOW_ROUNDING,
+    PIECE,
+    Range,
+    Seated,
+    list_pieces,
+    most_pieces,
     seat,
-    start_level,
-    try_lines,
 )
-from cbcp.equilibrium.compiled import kernel
+from cbcp.design.exact.states import Subproblem
+from cbcp.design.exact.travellers import Staircases, pieces_in
+from cbcp.equilibrium.compiled import helper, kernel
 from cbcp.equilibrium.lanes import even_flow
-from cbcp.model.records import Records
+from cbcp.model.records import Records, record_type
 from cbcp.model.values import Bools, Floats, Ints
 
+WORK_PER_END = 4.0  # What one end of an interval costs to handle, in lines
 
-class Packed(NamedTuple):
-    """The distinct cells. Cell c has the rows `ends[c]` up to `ends[c + 1]` of a long table."""
+
+class Member:
+    """The fields of one holder in one cell. A *holder* is an eligible group with any demand."""
+
+    holder: int
+    vot_per_min: float
+    demand_veh: float
+    scale: float  # Its value of time here ÷ that in the first period
+
+
+MEMBER = record_type(Member)
+
+
+class CellTable(NamedTuple):
+    """The part of `Cells` that a search for credits reads again and again.
+
+    The members of cell c are those from `member_starts[c]` up to `member_starts[c + 1]`.
+    """
 
     road: Records
-    limit: Floats
-    goal: Floats
-    copies: Floats  # How many periods are alike
-    option_ends: Ints
-    options: Floats  # The ineligible travellers' options
-    rider_ends: Ints
-    holder: Ints  # Eligible groups, by falling value of time
-    value: Floats
-    people: Floats
-    scale: Floats  # Value of time now ÷ in the first period, which scales the virtual value too
-    crosses: Bools  # [holder, cell]
-    strict: bool = False  # Each group rides everywhere or nowhere, so that none ties.
+    limits: Records
+    objective: Records
+    periods: Floats
+    members: Records  # A `Member` for each row of the eligible `Travellers`
+    member_starts: Ints
+    ineligible: Staircases
+    crosses: Bools  # Whether the holder is a member of the cell, as [holder, cell]
+    robust: bool  # Whether to rule out the states in which a holder is indifferent
 
 
 @kernel
-def solve_cells(cells: Packed, low: Floats, high: Floats, chosen: Bools, records: Floats) -> float:
-    """Fill in the record of each chosen cell, and return the work done."""
-    size, work, holder, scale = low.size, 0.0, cells.holder, cells.scale
-    record, options, edges = np.empty(SCRATCH), np.empty((2 * size + 3, 7)), np.empty(2 * size + 2)
-    value, people = np.empty(size), np.empty(size)
-    for cell in range(chosen.size):
-        if not chosen[cell]:
+def solve_cells(
+    table: CellTable, low: Floats, high: Floats, chosen: Bools, states: Records
+) -> float:
+    """Write the best state of each chosen cell into `states`, and return the work done.
+
+    Each holder's virtual value is the interval from `low` to `high`.
+    """
+    holders = low.size
+    ends = np.empty(2 * holders + 2)
+    optional_vot = np.empty(holders)
+    optional_veh = np.empty(holders)
+    pieces = np.empty(most_pieces(holders), PIECE)
+    stack = np.empty(STACK_SIZE, INTERVAL)
+
+    work = 0.0
+    for number in range(chosen.size):
+        if not chosen[number]:
             continue
-        road, limit, goal = cells.road[cell], cells.limit[cell], cells.goal[cell]
-        others = cells.options[cells.option_ends[cell] : cells.option_ends[cell + 1]]
-        begin, end = cells.rider_ends[cell], cells.rider_ends[cell + 1]
-        edges[0], edges[1], count, eligible, unpriced = 0.0, np.inf, 2, 0.0, 0.0
-        for row in range(begin, end):
-            eligible += cells.people[row]
-            unpriced += cells.people[row] * (high[holder[row]] == np.inf)
-            for edge in (low[holder[row]] * scale[row], high[holder[row]] * scale[row]):
-                at = 0
-                while edges[at] < edge:
-                    at += 1
-                if edges[at] != edge:
-                    for later in range(count, at, -1):
-                        edges[later] = edges[later - 1]
-                    edges[at], count = edge, count + 1
-        start_level(road, limit, goal, eligible, unpriced, cells.strict, record)
-        least, most = limit[ELIGIBLE_MIN], min(limit[ELIGIBLE_MAX], even_flow(road))
-        # Toll ÷ Δ is on an edge, where some group ties, or between two.
-        for region in range(1 if cells.strict else 0, 2 * count - 2, 2 if cells.strict else 1):
-            bottom, top = edges[region // 2], edges[(region + 1) // 2]
-            free, riders, seated = 0, 0.0, 0.0
-            for row in range(begin, end):
-                if low[holder[row]] * scale[row] > bottom:
-                    riders += cells.people[row]
-                    seated += cells.people[row] * cells.value[row]
-                elif high[holder[row]] * scale[row] >= top:
-                    value[free], people[free] = cells.value[row], cells.people[row]
-                    free += 1
-            listed = list_options(
-                value[:free], people[:free], riders, seated, least, most, 0.0, options
+        cell = Subproblem(table.road[number], table.limits[number], table.objective[number])
+        members = table.members[table.member_starts[number] : table.member_starts[number + 1]]
+        ineligible = pieces_in(table.ineligible, number)
+        state = states[number]
+        eligible_veh, unpriced_veh = _eligible_demand(members, high)
+        start_level(cell, eligible_veh, unpriced_veh, table.robust, state)
+
+        most_veh = min(cell.limits.most_eligible_veh, even_flow(cell.road))
+        allowed_veh = Range(cell.limits.least_eligible_veh, most_veh)
+        end_count = _list_ends(members, low, high, ends)
+        for region in range(2 * end_count - 2):
+            # The regions alternate: an end, at which some holder is indifferent, and then a gap.
+            rates = Range(ends[region // 2], ends[(region + 1) // 2])
+            if table.robust and region % 2 == 0:
+                continue
+            ahead, optional = _who_rides(members, low, high, rates, optional_vot, optional_veh)
+            count = list_pieces(
+                optional_vot[:optional], optional_veh[:optional], ahead, allowed_veh, 0.0, pieces
             )
-            for option in range(listed):
-                options[option, PRICE_LOW], options[option, PRICE_HIGH] = bottom, top
-            if listed:
-                try_lines(road, limit, goal, options[:listed], others, False, False, record)
-        work += record[WORK] + 4.0 * count
-        for column in range(RECORD):
-            records[cell, column] = record[column]
+            # It is the region that limits the toll, and not the true values of those seated.
+            for piece in range(count):
+                pieces[piece].least_rate = rates.low
+                pieces[piece].most_rate = rates.high
+            if count > 0:
+                try_credit_lines(cell, pieces[:count], ineligible, state, stack)
+        work += state.work + WORK_PER_END * end_count
     return work
 
 
-@kernel
-def shares(cells: Packed, low: Floats, high: Floats, records: Floats) -> Floats:
-    """The share of each row's group that rides in its cell's recorded state."""
-    share, people = np.zeros(cells.value.size), cells.people.copy()
-    for cell in range(records.shape[0]):
-        begin, end = cells.rider_ends[cell], cells.rider_ends[cell + 1]
-        riders = records[cell, ELIGIBLE]
-        for row in range(begin, end):
-            if low[cells.holder[row]] * cells.scale[row] > records[cell, MUST_ABOVE]:
-                share[row], people[row], riders = 1.0, 0.0, riders - people[row]
-            elif high[cells.holder[row]] * cells.scale[row] < records[cell, MAY_FROM]:
-                people[row] = 0.0
-        if riders > 1e-14 * records[cell, ELIGIBLE]:
-            free = seat(cells.value[begin:end], people[begin:end], riders)
-            for row in range(begin, end):
-                share[row] += free[row - begin] * (people[row] > 0.0)
-    return share
+@helper
+def _eligible_demand(members: Records, high: Floats) -> tuple[float, float]:
+    """The demand of all the members, and of those who may have more credit than they can spend."""
+    eligible_veh = 0.0
+    unpriced_veh = 0.0
+    for member in members:
+        eligible_veh += member.demand_veh
+        if high[member.holder] == np.inf:
+            unpriced_veh += member.demand_veh
+    return eligible_veh, unpriced_veh
 
 
-@kernel
-def implied(
-    cells: Packed, low: Floats, high: Floats, records: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The least and most virtual value that each group's seats imply, and the dollars in clash."""
-    share = shares(cells, low, high, records)
-    least, most, stakes = low.copy(), high.copy(), np.zeros((2, low.size))
-    for final in (False, True):
-        for cell in range(records.shape[0]):
-            for row in range(cells.rider_ends[cell], cells.rider_ends[cell + 1]):
-                holder, ratio = cells.holder[row], records[cell, RATIO] / cells.scale[row]
-                dollars = cells.copies[cell] * cells.people[row] * records[cell, TOLL]
-                if share[row] > 0.0 and ratio > (most[holder] if final else least[holder]):
-                    least[holder] = max(least[holder], ratio)
-                    stakes[0, holder] += final * dollars * share[row]
-                if share[row] < 1.0 and ratio < (least[holder] if final else most[holder]):
-                    most[holder] = min(most[holder], ratio)
-                    stakes[1, holder] += final * dollars * (1.0 - share[row])
-    return least, most, np.minimum(stakes[0], stakes[1])
+@helper
+def _list_ends(members: Records, low: Floats, high: Floats, ends: Floats) -> int:
+    """Write 0, the members' distinct ends and infinity into `ends` in order, and count them."""
+    ends[0] = 0.0
+    ends[1] = np.inf
+    count = 2
+    for member in members:
+        for end in (low[member.holder] * member.scale, high[member.holder] * member.scale):
+            place = 0
+            while ends[place] < end:
+                place += 1
+            if ends[place] != end:
+                for later in range(count, place, -1):
+                    ends[later] = ends[later - 1]
+                ends[place] = end
+                count += 1
+    return count
 
 
-@kernel
-def total(cells: Packed, records: Floats, column: int, penalty: float) -> float:
-    """The sum of a column over all the periods, with `penalty` for each infeasible cell."""
-    amount = 0.0
-    for cell in range(records.shape[0]):
-        feasible = records[cell, COST] < np.inf
-        amount += cells.copies[cell] * records[cell, column] if feasible else penalty
-    return amount
+@helper
+def _who_rides(
+    members: Records,
+    low: Floats,
+    high: Floats,
+    rates: Range,
+    optional_vot: Floats,
+    optional_veh: Floats,
+) -> tuple[Seated, int]:
+    """The members who must ride in one region, and the number of those who may.
 
-
-@kernel
-def anneal(
-    cells: Packed,
-    start: Floats,
-    least: Floats,
-    ideal: Floats,
-    heat: tuple[float, float],
-    penalty: float,
-    budget: float,
-    seed: int,
-) -> Floats:
-    """Simulated annealing over virtual values, for `budget` units of work. Returns the best.
-
-    `ideal` holds the records of the lower bound, whose thresholds are worth trying.
+    The values of time and the demand of the latter are written into the last two arguments.
     """
-    np.random.seed(seed)
-    holders, count = cells.crosses.shape
-    now, best, records = start.copy(), start.copy(), np.empty((count, RECORD))
-    chosen = np.ones(count, np.bool_)
-    work = solve_cells(cells, now, now, chosen, records)
-    cost = lowest = total(cells, records, COST, penalty)
-    while work < budget:
-        trial, trial_records = now.copy(), records.copy()
-        cell = np.random.randint(count)
-        begin, end = cells.rider_ends[cell], cells.rider_ends[cell + 1]
-        work += 10.0
-        for _ in range(np.random.randint(1, 3) if begin < end else 0):
-            row, peer = np.random.randint(begin, end), np.random.randint(begin, end)
-            holder, other, move = cells.holder[row], cells.holder[peer], np.random.randint(10)
-            if move < 2:
-                trial[holder] = np.inf if trial[holder] < np.inf and move else 0.0
-            elif move < 5:
-                trial[holder], trial[other] = trial[other], trial[holder]
-            elif move < 7:
-                value = (ideal if move == 5 else records)[cell, RATIO]
-                trial[holder] = value / cells.scale[row] if value >= 0.0 else trial[other]
-            elif move == 7 and cells.option_ends[cell] < cells.option_ends[cell + 1]:
-                option = np.random.randint(cells.option_ends[cell], cells.option_ends[cell + 1])
-                trial[holder] = cells.options[option, VALUE] / cells.scale[row]
-            elif move == 8:
-                trial[holder] = trial[other]
-            else:
-                trial[holder] *= np.exp(np.random.normal() * 10.0 ** np.random.uniform(-3, 0))
-        for at in range(count):
-            chosen[at] = False
-        for holder in range(holders):
-            trial[holder] = max(trial[holder], least[holder])
-            if cells.strict and trial[holder] > least[holder]:
-                trial[holder] = np.inf
-            for at in range(count if trial[holder] != now[holder] else 0):
-                chosen[at] |= cells.crosses[holder, at]
-        work += solve_cells(cells, trial, trial, chosen, trial_records)
-        trial_cost = total(cells, trial_records, COST, penalty)
-        temperature = heat[0] * (heat[1] / heat[0]) ** (work / budget)
-        if trial_cost <= cost - temperature * np.log(np.random.random()):
-            now, records, cost = trial, trial_records, trial_cost
-            if cost < lowest:
-                best, lowest = now, cost
-    return best
+    flow_veh = 0.0
+    value_per_min = 0.0
+    optional = 0
+    for member in members:
+        if low[member.holder] * member.scale > rates.low:
+            flow_veh += member.demand_veh
+            value_per_min += member.demand_veh * member.vot_per_min
+        elif high[member.holder] * member.scale >= rates.high:
+            optional_vot[optional] = member.vot_per_min
+            optional_veh[optional] = member.demand_veh
+            optional += 1
+    return Seated(flow_veh, value_per_min), optional
+
+
+@kernel
+def riding_shares(table: CellTable, low: Floats, high: Floats, states: Records) -> Floats:
+    """The share of each member that rides, in the states of these intervals."""
+    members = table.members
+    share = np.zeros(members.size)
+    vot_per_min = np.empty(members.size)
+    optional_veh = np.zeros(members.size)
+    for number in range(states.size):
+        state = states[number]
+        start = table.member_starts[number]
+        end = table.member_starts[number + 1]
+        left_veh = state.eligible_veh
+        for row in range(start, end):
+            member = members[row]
+            vot_per_min[row] = member.vot_per_min
+            if low[member.holder] * member.scale > state.must_ride_above:
+                share[row] = 1.0
+                left_veh -= member.demand_veh
+            elif high[member.holder] * member.scale >= state.may_ride_from:
+                optional_veh[row] = member.demand_veh
+
+        if left_veh > FLOW_ROUNDING * state.eligible_veh:
+            seated = seat(vot_per_min[start:end], optional_veh[start:end], left_veh)
+            for row in range(start, end):
+                if optional_veh[row] > 0.0:
+                    share[row] = seated[row - start]
+    return share
