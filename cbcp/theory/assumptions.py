@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from cbcp import describing
-from cbcp.design.constraints import ELIGIBLE_MIN, SAVING, Constraints
+from cbcp.design.constraints import Constraints
 from cbcp.design.optimize import ConstraintOptions, optimize
 from cbcp.design.result import Design
 from cbcp.errors import InfeasibleError, SolverError
@@ -193,8 +193,8 @@ def _surely_seated(best_credit: Design) -> Bools:
 
     Either the constraints require that of every policy, or this one has them and is proved best.
     """
-    limits = best_credit.constraints.limits
-    required: Bools = (limits[:, :, ELIGIBLE_MIN] > 0) & (limits[:, :, SAVING] > 0)
+    limits = best_credit.constraints.by_cell
+    required: Bools = (limits["least_eligible_veh"] > 0) & (limits["least_saving_min"] > 0)
     if not best_credit.proved:
         return required
     outcome = best_credit.outcome

@@ -44,8 +44,8 @@ def test_a_saved_optimum_solves_again_exactly(tmp_path):
     assert again.societal_cost(best.weights) == approx(best.societal_cost)
 
 
-@pytest.mark.parametrize("weights", [(1, 2, 1), (3, 1, 0)])
-def test_a_comparison_with_demand_by_period_adds_up_its_periods(weights):
+@pytest.mark.parametrize(("weights", "winner"), [((1, 2, 1), "discount"), ((3, 2, 0), "credit")])
+def test_a_comparison_with_demand_by_period_adds_up_its_periods(weights, winner):
     limits = {"toll_cap": 20, "min_eligible_share": 0.4}
     whole = cbcp.compare(PEAKED, weights, **limits)
     periods = [cbcp.compare(one_cell(PEAKED, 0, period), weights, **limits) for period in range(3)]
@@ -55,8 +55,8 @@ def test_a_comparison_with_demand_by_period_adds_up_its_periods(weights):
         assert getattr(whole, name).societal_cost == approx(apart)
     # One budget for all the periods can do no better than a budget for each.
     assert whole.credit.lower_bound >= sum(period.credit.lower_bound for period in periods) - 1e-9
-    assert whole.winner == periods[0].winner
-    assert whole.winner != "tie"
+    assert [period.winner for period in periods] == [winner, "tie", winner]
+    assert whole.winner == winner
 
 
 def test_a_zeroth_order_comparison_takes_demand_by_period():
