@@ -27,6 +27,7 @@ from cbcp.moved import forward_old_names as _forward_old_names
 from cbcp.planning.appraisal import Appraisal, appraise
 from cbcp.planning.matching import Match, match
 from cbcp.planning.ranking import Sensitivity, sensitivity
+from cbcp.reports import designs as _designs  # noqa: F401 (It registers the sentences.)
 from cbcp.reports import findings as _findings  # noqa: F401 (It registers planning's sentences.)
 from cbcp.reports import outcomes as _outcomes  # noqa: F401 (It registers the tables.)
 from cbcp.theory.assumptions import Assumptions, check_assumptions
