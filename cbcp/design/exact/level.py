@@ -9,6 +9,8 @@ states cost the same, and the only question is whether one meets the limits. The
    full, or their credit is more than they can spend.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cbcp.design.constraints import Limits
@@ -19,9 +21,17 @@ from cbcp.equilibrium.lanes import delay, even_flow, flow_at
 from cbcp.model.road import RoadCell
 from cbcp.model.values import TIE
 
+# The three ways
 _FREE = 0
 _CLOSED = 1
 _UNPRICED_ONLY = 2
+
+
+class _Willing(NamedTuple):
+    """How many of each class would take a lane that saves nothing."""
+
+    eligible_veh: float
+    ineligible_veh: float
 
 
 @helper
@@ -47,18 +57,14 @@ def start_level(
         if (toll_usd == 0.0) != (way == _FREE):
             continue
 
-        # How many of each class are willing to ride.
-        willing_eligible_veh = 0.0
-        willing_ineligible_veh = 0.0
         if way == _FREE:
-            willing_eligible_veh = eligible_veh
-            willing_ineligible_veh = max(road.load_veh - eligible_veh, 0.0)
-        elif way == _UNPRICED_ONLY:
-            willing_eligible_veh = unpriced_veh
+            willing = _Willing(eligible_veh, max(road.load_veh - eligible_veh, 0.0))
+        elif way == _CLOSED:
+            willing = _Willing(0.0, 0.0)
+        else:
+            willing = _Willing(unpriced_veh, 0.0)
 
-        if _split_lane(
-            cell, level_veh, willing_eligible_veh, willing_ineligible_veh, robust, state
-        ):
+        if _split_lane(cell, level_veh, willing, robust, state):
             general_lane_veh = (road.load_veh - even_flow(road)) / road.gp_lanes
             state.cost_usd = cell.objective.delay_usd_per_min * delay(road, general_lane_veh)
             state.bound_usd = state.cost_usd
@@ -81,18 +87,13 @@ def _level_flows(road: RoadCell) -> Range:
 
 @helper
 def _split_lane(
-    cell: Subproblem,
-    level_veh: Range,
-    willing_eligible_veh: float,
-    willing_ineligible_veh: float,
-    robust: bool,
-    state: State,
+    cell: Subproblem, level_veh: Range, willing: _Willing, robust: bool, state: State
 ) -> bool:
     """Record flows of the willing that level the cell within its limits, if there are any."""
     limits = cell.limits
-    eligible = Range(limits.least_eligible_veh, min(willing_eligible_veh, limits.most_eligible_veh))
+    eligible = Range(limits.least_eligible_veh, min(willing.eligible_veh, limits.most_eligible_veh))
     ineligible = Range(
-        limits.least_ineligible_veh, min(willing_ineligible_veh, limits.most_ineligible_veh)
+        limits.least_ineligible_veh, min(willing.ineligible_veh, limits.most_ineligible_veh)
     )
     both = Range(
         max(level_veh.low, eligible.low + ineligible.low),
@@ -102,10 +103,7 @@ def _split_lane(
         both.low - both.high, eligible.low - eligible.high, ineligible.low - ineligible.high
     )
     if robust:
-        at_worst_veh = _missed_at_worst(
-            limits, level_veh, willing_eligible_veh, willing_ineligible_veh
-        )
-        missed_veh = max(missed_veh, at_worst_veh)
+        missed_veh = max(missed_veh, _missed_at_worst(limits, level_veh, willing))
     if missed_veh > TIE * cell.road.load_veh:
         return False
 
@@ -113,8 +111,8 @@ def _split_lane(
     express_veh = min(max(even_flow(cell.road), both.low), both.high)
     eligible_veh = 0.0
     if express_veh > 0.0:
-        willing_veh = willing_eligible_veh + willing_ineligible_veh
-        eligible_veh = express_veh * willing_eligible_veh / willing_veh
+        willing_veh = willing.eligible_veh + willing.ineligible_veh
+        eligible_veh = express_veh * willing.eligible_veh / willing_veh
     eligible_veh = max(eligible_veh, eligible.low, express_veh - ineligible.high)
     eligible_veh = min(eligible_veh, eligible.high, express_veh - ineligible.low)
     state.eligible_veh = max(eligible_veh, 0.0)
@@ -123,18 +121,16 @@ def _split_lane(
 
 
 @helper
-def _missed_at_worst(
-    limits: Limits, level_veh: Range, willing_eligible_veh: float, willing_ineligible_veh: float
-) -> float:
+def _missed_at_worst(limits: Limits, level_veh: Range, willing: _Willing) -> float:
     """The most by which any level split of the willing misses a limit."""
     # A class has the fewest riders when the lane is at its emptiest and the other class goes first.
-    fewest_eligible_veh = max(level_veh.low - willing_ineligible_veh, 0.0)
-    fewest_ineligible_veh = max(level_veh.low - willing_eligible_veh, 0.0)
-    willing_veh = willing_eligible_veh + willing_ineligible_veh
+    fewest_eligible_veh = max(level_veh.low - willing.ineligible_veh, 0.0)
+    fewest_ineligible_veh = max(level_veh.low - willing.eligible_veh, 0.0)
+    willing_veh = willing.eligible_veh + willing.ineligible_veh
     return max(
         limits.least_eligible_veh - fewest_eligible_veh,
         limits.least_ineligible_veh - fewest_ineligible_veh,
-        min(willing_eligible_veh, level_veh.high) - limits.most_eligible_veh,
-        min(willing_ineligible_veh, level_veh.high) - limits.most_ineligible_veh,
+        min(willing.eligible_veh, level_veh.high) - limits.most_eligible_veh,
+        min(willing.ineligible_veh, level_veh.high) - limits.most_ineligible_veh,
         min(willing_veh, level_veh.high) - limits.most_express_veh,
     )

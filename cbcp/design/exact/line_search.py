@@ -13,8 +13,8 @@ alike.
 
 Why the bound is valid. On either side of the threshold a delay is convex or concave. So its
 distance from a chord is a concave function that is 0 at both ends, and such a function is nowhere
-more than twice its value at the midpoint. The general lanes stay above their threshold wherever Δ >
-0.
+more than twice its value at the midpoint. The general lanes need no cut, because they are above
+their threshold wherever the express lane saves time.
 """
 
 from typing import NamedTuple
