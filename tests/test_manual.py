@@ -1,5 +1,6 @@
 """The examples in the README and the book's reference part work as written."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -9,6 +10,7 @@ import pytest
 import cbcp
 from cbcp import calibration
 from cbcp.files.bundled import DATA, ROOT
+from cbcp.theory import checks, examples
 
 REFERENCE = ROOT / "book" / "reference"
 PAGES = [ROOT / "README.md", *sorted(REFERENCE.glob("*.md"))]
@@ -46,6 +48,9 @@ def test_the_example_files(command, tmp_path, monkeypatch):
 
 
 def test_every_public_name_is_in_the_manual():
-    assert sorted(re.findall(r"\.\. auto\w+:: (\w+)", TEXT)) == sorted(
-        cbcp.__all__ + calibration.__all__
-    )
+    public = cbcp.__all__ + calibration.__all__
+    for module in (examples, checks):
+        for name, function in inspect.getmembers(module, inspect.isfunction):
+            if function.__module__ == module.__name__ and not name.startswith("_"):
+                public.append(name)
+    assert sorted(re.findall(r"\.\. auto\w+:: (\w+)", TEXT)) == sorted(public)

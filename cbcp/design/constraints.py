@@ -49,8 +49,6 @@ class Limits:
 
 
 LIMITS = record_type(Limits)
-SAVING = 2
-ELIGIBLE_MIN = 3
 
 
 class Constraints:
@@ -80,11 +78,6 @@ class Constraints:
         self.by_cell = self.limits_without(())
         self.on_flows = [name for name in self.active() if name not in ON_TOLLS]
         self.min_revenue = 0.0
-
-    @property
-    def limits(self) -> Floats:
-        """`by_cell` as [segment, period, column], for the columns `SAVING` and `ELIGIBLE_MIN`."""
-        return self.by_cell.view(np.float64).reshape(*self.by_cell.shape, -1)
 
     def _check_floor_and_cap(self) -> None:
         crossed = self.floor > self.cap

@@ -96,7 +96,7 @@ def position(name: str, index: Mapping[str, Item], place: str, field: str, noun:
 
 def frozen(array: Array) -> Array:
     """Make an array read-only, and return it."""
-    array.setflags(False)  # This is `write`. Naming it takes three times as long.
+    array.setflags(write=False)
     return array
 
 

@@ -12,13 +12,11 @@ can also be imported as `cbcp.checks` and `cbcp.examples`.
 """
 
 from cbcp.theory import checks, examples
-from cbcp.theory.assumptions import Assumptions, Finding, check_assumptions
-from cbcp.theory.construction import cases, credit_to_discount, discount_to_credit
+from cbcp.theory.assumptions import Assumptions, check_assumptions
+from cbcp.theory.construction import credit_to_discount, discount_to_credit
 
 __all__ = [
     "Assumptions",
-    "Finding",
-    "cases",
     "check_assumptions",
     "checks",
     "credit_to_discount",
