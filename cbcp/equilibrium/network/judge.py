@@ -1,231 +1,118 @@
-"""The judge for plans: each group's best affordable choice at the travel times that they cause.
+"""The judge of plans: how far are they from an equilibrium?
 
-It imports no solver, and has its own latency formula, shortest paths and knapsack. Under a pooled
-budget it uses the dual bound, so an error here could only overstate the gap.
+It works out the travel times that the plans cause, and freezes them (`judging.road`). It checks
+that each group's vehicles all arrive, in every period and within budget, and adds up what they bear
+(`judging.audit`). Then it finds the least that each group could bear at those times
+(`judging.pooled`, `judging.personal`). The difference is the group's *regret*, and plans are an
+equilibrium exactly when every regret is 0.
+
+The judge imports no solver. It has its own prices, latency formula, shortest routes, division of a
+trip and knapsack, so that a slip in a solver cannot hide here.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import kernel
-from cbcp.equilibrium.network.plans import (
-    MOST_PARTIAL_PLANS,
-    TOO_MANY_PLANS,
-    Plans,
-    lane_prices,
-    personal_stages,
-)
-from cbcp.equilibrium.verdict import SLACK, Accounts, Lanes, Verdict
-from cbcp.errors import InputError
-from cbcp.model.graph import Graph
+from cbcp.equilibrium.network.judging.audit import audit
+from cbcp.equilibrium.network.judging.personal import least_personal_costs
+from cbcp.equilibrium.network.judging.pooled import least_pooled_costs
+from cbcp.equilibrium.network.judging.road import Road, as_lanes, road_under
+from cbcp.equilibrium.network.plans import EXPRESS, Plans
+from cbcp.equilibrium.verdict import SLACK, Accounts, Verdict
 from cbcp.model.market import Market
-from cbcp.model.values import TIE, Bools, Floats, Ints
+from cbcp.model.values import Bools, Floats
+
+# Where every trip is instant, all the cost is rounding. So the gap counts a trip as at least this.
+SHORTEST_TRIP_MIN = 1e-6
 
 
-@kernel
-def _cheapest(
-    graph: Graph, minutes: Floats, toll: Floats, rate: float, origin: int, found: Floats
-) -> None:
-    """Bellman and Ford's method: by node, the least minutes + `rate` × toll, and that toll."""
-    nodes = graph.through.size
-    queue, queued = np.empty(nodes + 1, np.int64), np.zeros(nodes, np.bool_)
-    found[:] = np.inf
-    found[origin, 0], found[origin, 1], queue[0], first, last = 0.0, 0.0, origin, 0, 1
-    while first != last:
-        node, first = queue[first], first + 1 if first < nodes else 0
-        queued[node] = False
-        for at in range(graph.starts[node], graph.starts[node + 1]):
-            link = graph.leaving[at]
-            other, cost, paid = graph.head[link], minutes[0, link], 0.0
-            fast = minutes[1, link] + (rate * toll[link] if toll[link] else 0.0)
-            if fast < cost:
-                cost, paid = fast, toll[link]
-            if found[node, 0] + cost < found[other, 0]:
-                found[other, 0], found[other, 1] = found[node, 0] + cost, found[node, 1] + paid
-                if graph.through[other] and not queued[other]:
-                    queue[last], queued[other], last = other, True, last + 1 if last < nodes else 0
+class _PersonalSpending(NamedTuple):
+    """The findings on the plans of those who have personal budgets."""
 
-
-@kernel
-def _least_costs(
-    graph: Graph,
-    groups: Ints,
-    vot: Floats,
-    minutes: Floats,
-    price: Floats,
-    tier: Ints,
-    pays_cash: Bools,
-    credit: Floats,
-) -> Floats:
-    """By group, the most over μ of (least time cost + μ × toll) − μ × credit, for one traveller."""
-    periods, least, tolled = len(minutes), np.zeros(tier.size), price.max() > 0.0
-    found, known = np.empty((periods, graph.through.size, 2)), [(-1, -1, 0.0)] * periods
-    for group in groups:
-        origin, end, kind = graph.origin[group], graph.destination[group], tier[group]
-        worth = 1.0 if pays_cash[kind] else np.inf
-        rising, falling = (0.0, 0.0), (0.0, 0.0)  # Tangents, as a time cost and an overspend
-        for step in range(100):
-            time, over = 0.0, -credit[group]
-            for period in range(periods):
-                rate = worth / vot[group, period] if tolled else 0.0
-                if known[period] != (origin, kind, rate):
-                    known[period], tolls = (origin, kind, rate), price[kind, period, 1]
-                    _cheapest(graph, minutes[period], tolls, rate, origin, found[period])
-                total, paid = found[period, end, 0], found[period, end, 1]
-                time += vot[group, period] * (total - rate * paid if paid else total)
-                over += paid
-            bound = time + worth * over if over else time
-            least[group] = max(least[group], bound)
-            if (step == 0 and over >= 0.0) or (step == 1 and over <= 0.0):
-                break
-            if step > 1 and bound >= (rising[0] + worth * rising[1]) * (1.0 - 1e-14):
-                break
-            rising, falling = ((time, over), falling) if over > 0.0 else (rising, (time, over))
-            worth = (falling[0] - rising[0]) / (rising[1] - falling[1]) if step else 0.0
-    return least
-
-
-def _undominated(options: Any, most: float) -> Any:
-    """Options are toll + time × i, which sort by toll first. Keep those that no other beats."""
-    options = np.sort(options[options.real <= most])
-    quickest = np.minimum.accumulate(options.imag)
-    options = options[np.append(True, quickest[1:] < quickest[:-1])[: options.size]]
-    distinct = options.real[1:] > options.real[:-1] * (1 + TIE)
-    return options[np.append(distinct, True)[: options.size]]
-
-
-def _least_personal(
-    graph: Graph, stages: list[tuple[int, int, Ints]], lanes: Any, credit: float, cash: bool
-) -> float:
-    """The least cost of whole trips. `lanes` holds the options as [period, lane, segment]."""
-    credit *= 1 + TIE
-    most, halves = np.inf if cash else credit, [np.zeros(1, complex)] * 2
-
-    def joined(options: Any, steps: Any, rivals: Any) -> Any:
-        for step in steps[np.isfinite(steps)]:
-            rivals = _undominated(np.append(rivals, options + step), most)
-            if rivals.size > MOST_PARTIAL_PLANS:
-                raise InputError(TOO_MANY_PLANS)
-        return rivals
-
-    none = np.empty(0, complex)
-    for in_period in lanes:
-        for start, stop, links in stages:
-            fronts, changed = {start: np.zeros(1, complex)}, {start}
-            while leaving := [link for link in links if graph.tail[link] in changed]:
-                changed = set()
-                for link in leaving:
-                    before = fronts.get(head := graph.head[link], none)
-                    fronts[head] = joined(fronts[graph.tail[link]], in_period[:, link], before)
-                    if not np.array_equal(before, fronts[head]):
-                        changed.add(head)
-            halves.sort(key=len)
-            fewer, more = sorted((halves[0], fronts[stop]), key=len)
-            halves[0] = joined(more, fewer, none)
-    first, second = halves
-    reach = np.searchsorted(second.real, credit - first.real, side="right")
-    within = np.append(np.inf, second.imag)[reach]
-    beyond = np.append(np.minimum.accumulate((second.real + second.imag)[::-1])[::-1], np.inf)
-    owing = beyond[reach] + first.real - credit if cash else np.inf
-    return float((first.imag + np.minimum(within, owing)).min())
-
-
-@kernel
-def _audit(
-    graph: Graph,
-    rows: tuple[Ints, Ints, Floats],
-    group: Ints,
-    vehicles: Floats,
-    vot: Floats,
-    minutes: Floats,
-    price: Floats,
-    tier: Ints,
-) -> tuple[Floats, Floats, bool]:
-    """Each sparse row's time cost and tolls, and whether all carry their vehicles all the way."""
-    (ends, cells, amounts), (periods, _, segments) = rows, minutes.shape
-    time, tolls, whole = np.zeros(group.size), np.zeros(group.size), True
-    net = np.zeros((periods, graph.through.size))
-    for row in range(group.size):
-        who, lost = group[row], 0.0
-        origin, destination = graph.origin[who], graph.destination[who]
-        for period in range(periods):
-            net[period, origin] += vehicles[row]
-            net[period, destination] -= vehicles[row]
-        for final in (False, True):  # The second pass reads and clears what the first wrote.
-            for entry in range(ends[row], ends[row + 1]):
-                lane, link = divmod(cells[entry], segments)
-                period, lane, amount = lane // 2, lane % 2, amounts[entry]
-                tail, head = graph.tail[link], graph.head[link]
-                if final:
-                    lost += abs(net[period, tail]) + abs(net[period, head])
-                    lost += amount * (not graph.through[tail] and tail != origin)
-                    net[period, tail] = net[period, head] = 0.0
-                else:
-                    net[period, tail] -= amount
-                    net[period, head] += amount
-                    time[row] += amount * vot[who, period] * minutes[period, lane, link]
-                    tolls[row] += amount * price[tier[who], period, lane, link]
-        for period in range(periods):
-            lost += abs(net[period, origin]) + abs(net[period, destination])
-            net[period, origin] = net[period, destination] = 0.0
-        whole &= lost <= SLACK * vehicles[row] * periods
-    return time, tolls, whole
+    credit_used_usd: Floats  # By group
+    whole: bool  # Whether each plan is one that a single person could follow
 
 
 def judge(market: Market, plans: Plans) -> Verdict:
-    """Return what the corridor's judge does. The gap is infinite for plans that are not allowed."""
-    arrays, vot = market.arrays, market.arrays.vot_per_min
-    (segments, periods), graph, groups = arrays.cells, arrays.graph, arrays.mean_demand_veh.size
-    flow, price = plans.by_group(groups), lane_prices(arrays, market)
-    load = np.bincount(flow.indices, flow.data, flow.shape[1]).reshape(periods, 2, segments)
-    empty, delay, threshold, scale, power = (column[:, 0] for column in arrays.shape)
-    express_lanes, gp_lanes = arrays.express_lanes[:, 0], arrays.gp_lanes[:, 0]
-    each = load / [gp_lanes, np.maximum(express_lanes, 1)]
-    minutes = empty + delay * (np.maximum(each - threshold, 0) / scale) ** power
-    minutes[:, 1] = np.where(express_lanes > 0, minutes[:, 1], minutes[:, 0])
+    """The gap is infinite for plans that are negative, miss their demand, or overspend."""
+    arrays = market.arrays
+    groups = len(arrays.groups)
+    flow_veh = plans.by_group(groups)
+    road = road_under(market, flow_veh)
+    found = audit(market, road, flow_veh, np.arange(groups), arrays.demand_veh)
+    allowed = found.whole and _could_be_driven(market, plans, road)
 
-    def audit(rows: Any, group: Ints, vehicles: Floats) -> tuple[Floats, Floats, bool]:
-        parts = rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data
-        return _audit(graph, parts, group, vehicles.copy(), vot, minutes, price, market.tier)
+    budget_usd = market.budget_usd
+    credit_used_usd = np.minimum(found.toll_usd, budget_usd)
+    has_own_budget = (budget_usd > 0) & market.personal
+    if market.personal:
+        personal = _personal_spending(market, plans, road, has_own_budget)
+        credit_used_usd[has_own_budget] = personal.credit_used_usd[has_own_budget]
+        allowed &= personal.whole
+    owed_usd = found.toll_usd - credit_used_usd
+    allowed &= bool(np.all(market.may_pay_cash | (owed_usd <= SLACK * budget_usd)))
 
-    time_cost, charged, allowed = audit(flow, np.arange(groups), arrays.mean_demand_veh)
-    used = np.minimum(charged, budget := market.credit_usd * arrays.mean_demand_veh)
-    allowed &= bool(np.all(plans.shares.data >= 0) and np.all(plans.vehicles >= 0))
-    allowed &= not load[:, 1, express_lanes == 0].any()
-
-    stages, cash = personal_stages(arrays, market), market.pays_cash[market.tier]
-    others = np.flatnonzero(
-        (arrays.mean_demand_veh > 0) & ~np.isin(np.arange(groups), list(stages))
-    )
-    others = others[np.lexsort((vot[others, 0], market.tier[others], graph.origin[others]))]
-    least = _least_costs(
-        graph, others, vot, minutes, price, market.tier, market.pays_cash, market.credit_usd
-    )
-    for group, parts in stages.items():
-        lanes = price[market.tier[group]] + 1j * vot[group, :, None, None] * minutes
-        least[group] = _least_personal(graph, parts, lanes, market.credit_usd[group], cash[group])
-        # Every person makes a whole trip in each period, and pays from their own credit alone.
-        own = np.flatnonzero(plans.group == group)
-        shares = plans.shares[own]
-        _, tolls, whole = audit(shares, plans.group[own], np.ones(own.size))
-        tolled = price[market.tier[group]].ravel()[shares.indices] > 0
-        allowed &= whole and bool(np.all(np.abs(shares.data[tolled] - 1) <= SLACK))
-        used[group] = plans.vehicles[own] @ np.minimum(tolls, market.credit_usd[group])
-    allowed &= bool(np.all(cash | (charged - used <= SLACK * budget)))
-
-    paid = (charged - used) * cash
-    borne, regret = (
-        time_cost + paid,
-        np.maximum(time_cost + paid - least * arrays.mean_demand_veh, 0),
-    )
-    # Where every trip is instant, all the cost is rounding. So count a trip as 1e-6 minutes.
-    gap = regret.sum() / (max(borne.sum(), 1e-6 * arrays.mean_demand_veh @ vot.sum(axis=1)) or 1.0)
-    general, express = minutes.transpose(1, 2, 0)
-    lanes = Lanes(load[:, 1].T.astype(float), express, general, general + np.inf, general)
-    totals = borne[~arrays.eligible].sum(), borne[arrays.eligible].sum(), paid.sum()
-    accounts = Accounts(time_cost, paid, used, regret)
-    gap = gap if allowed and np.isfinite(borne.sum()) else np.inf
+    cash_usd = np.where(market.may_pay_cash, owed_usd, 0.0)
+    borne_usd = found.time_cost_usd + cash_usd
+    regret_usd = np.maximum(borne_usd - _least_costs(market, road, has_own_budget), 0)
     return Verdict(
-        float(gap), float(totals[1]), float(totals[0]), float(totals[2]), lanes, accounts
+        gap=_gap(market, regret_usd, borne_usd) if allowed else np.inf,
+        eligible_cost_usd=float(borne_usd[arrays.eligible].sum()),
+        ineligible_cost_usd=float(borne_usd[~arrays.eligible].sum()),
+        revenue_usd=float(cash_usd.sum()),
+        lanes=as_lanes(road),
+        accounts=Accounts(found.time_cost_usd, cash_usd, credit_used_usd, regret_usd),
     )
+
+
+def _could_be_driven(market: Market, plans: Plans, road: Road) -> bool:
+    """Whether no flow is negative, and none is in an express lane that does not exist."""
+    if not (np.all(plans.shares.data >= 0) and np.all(plans.vehicles >= 0)):
+        return False
+    return not road.load_veh[:, EXPRESS, ~market.arrays.has_express].any()
+
+
+def _personal_spending(
+    market: Market, plans: Plans, road: Road, has_own_budget: Bools
+) -> _PersonalSpending:
+    """Audit plan by plan, since one person's spare credit cannot pay for another's tolls.
+
+    A person makes one trip in every period, and takes a tolled lane wholly or not at all.
+    """
+    chosen = np.flatnonzero(has_own_budget[plans.group])
+    group = plans.group[chosen]
+    shares = plans.shares[chosen]
+    one_trip = np.ones((chosen.size, market.arrays.periods))
+    found = audit(market, road, shares, group, one_trip)
+
+    entries = shares.tocoo()
+    price_usd = road.price_usd.reshape(len(road.price_usd), -1)
+    tolled = price_usd[market.tier[group[entries.row]], entries.col] > 0
+    undivided = bool(np.all(np.abs(entries.data[tolled] - 1) <= SLACK))
+
+    by_plan_usd = plans.vehicles[chosen] * np.minimum(found.toll_usd, market.credit_usd[group])
+    credit_used_usd = np.zeros(has_own_budget.size)
+    np.add.at(credit_used_usd, group, by_plan_usd)
+    return _PersonalSpending(credit_used_usd, whole=found.whole and undivided)
+
+
+def _least_costs(market: Market, road: Road, has_own_budget: Bools) -> Floats:
+    """By group, the least that all its travellers together could bear."""
+    mean_demand_veh = market.arrays.mean_demand_veh
+    personal = np.flatnonzero(has_own_budget)
+    pooled = np.flatnonzero(~has_own_budget & (mean_demand_veh > 0))
+    each_usd = np.zeros(mean_demand_veh.size)
+    each_usd[personal] = least_personal_costs(market, road, personal)
+    each_usd[pooled] = least_pooled_costs(market, road, pooled)
+    return each_usd * mean_demand_veh
+
+
+def _gap(market: Market, regret_usd: Floats, borne_usd: Floats) -> float:
+    """Everyone's regret as a share of everyone's cost."""
+    total_usd = float(borne_usd.sum())
+    if not np.isfinite(total_usd):
+        return np.inf
+    arrays = market.arrays
+    floor_usd = SHORTEST_TRIP_MIN * float(np.vdot(arrays.demand_veh, arrays.vot_per_min))
+    return float(regret_usd.sum()) / (max(total_usd, floor_usd) or 1.0)

@@ -1,211 +1,190 @@
-"""The path-based solver: gradient projection with column generation.
+"""The path solver: equilibria on a network, or under personal budgets, by column generation.
 
-Each round finds every chooser's best plan at the current times, adds those that are new, and moves
-vehicles between plans. Every plan is within its budget, so the flows always are too.
+**The problem.** Each chooser (see `choosers`) divides its vehicles among plans that it can afford.
+A plan costs its travel time at its value, plus any cash, and the times depend on everyone's plans.
+At an equilibrium, every plan in use is a cheapest one for its chooser.
+
+**The method.** Plans are too many to list, but an equilibrium uses few. So the solver keeps a
+*working set*, which starts with everyone's best plan on empty roads. Each round then has two steps.
+
+1. Freeze the times, and find each chooser's best plan of all (`pooled`, `personal`). Add it if it
+   is new, and drop the plans that no one follows (`working_set`).
+2. Move vehicles from dearer plans to cheaper ones, within the working set (`shifting`).
+
+**Why it is right.** Every plan is within its budget, and so is any mix of plans, so the flows are
+allowed at every round. Step 1 also measures the regret exactly: it is what everyone bears, less
+what they would bear on their best plans. With none, the flows are an equilibrium.
+
+Suppose that each credit holder has one value of time. Equilibria then minimise a convex potential:
+the integrals of the latency curves, plus each chooser's cash divided by its value of time. A plan's
+cost in minutes is the potential's derivative by that plan's vehicles. So step 2 is a descent, and
+step 1 supplies a direction of descent for as long as there is one. If a holder's value of time
+varies, there is no such potential and no promise of convergence. Either way, the judge decides.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from tqdm import tqdm
 
 from cbcp.equilibrium.flows import Candidate, CorridorFlows
-from cbcp.equilibrium.network import shifting
-from cbcp.equilibrium.network.plans import (
-    TOO_MANY_PLANS,
-    Plans,
-    lane_prices,
-    personal_stages,
-    settle,
-)
-from cbcp.equilibrium.network.pricing import NEARLY, Choosers, best_plans
-from cbcp.errors import InputError
-from cbcp.model.arrays import Arrays
-from cbcp.model.graph import turned
+from cbcp.equilibrium.network import shifting, working_set
+from cbcp.equilibrium.network.choosers import choosers_of
+from cbcp.equilibrium.network.lane_cells import empty_lanes, lane_prices
+from cbcp.equilibrium.network.personal import PersonalPlanner
+from cbcp.equilibrium.network.plans import Plans
+from cbcp.equilibrium.network.pooled import PooledPlanner
+from cbcp.equilibrium.network.sharing import share_tied_lanes
 from cbcp.model.market import Market
-from cbcp.model.values import Floats, Ints
 
 ROUNDS = 3000
 QUIET_SECONDS = 2  # A solve that ends sooner shows no progress.
-PATIENCE = (150, 1e9)  # Give up after this many rounds with no real fall, and this much work.
-POLISH = (1e-4, 1e6)  # While it has done less work than this, aim this far below the gap asked for.
+ROUNDING_GAP = 1e-16
+REGRET_LEFT = 0.01  # Each round balances its plans until this share of its regret is left.
 
+# Work is counted as in `shifting`. These three are for one round.
+PLANNING_WORK_PER_ENTRY = 20
+BALANCING_WORK_PER_ENTRY = 100.0  # At most,
+BALANCING_WORK_EXTRA = 1e5  # with this much more, so that a small problem gets many passes.
 
-def _choosers(arrays: Arrays, market: Market, vot: Floats) -> Choosers:
-    """Ordered by origin and kind, so that neighbours share trees, and never by their rows."""
-    graph, periods = arrays.graph, arrays.cells[1]
-    keys = (
-        np.array(list(arrays.group_index)),
-        graph.destination,
-        vot[:, 0],
-        market.tier,
-        graph.origin,
-    )
-    groups = np.lexsort(keys)
-    groups = groups[((arrays.mean_demand_veh > 0) & (graph.origin != graph.destination))[groups]]
-    holds = market.credit_usd[groups] > 0
-    which, start = np.nonzero(~holds[:, None] | (np.arange(periods) == 0))
-    group, stop = groups[which], np.where(holds[which], periods, start + 1)
-    worth = np.where(market.pays_cash[market.tier[group]], 1.0, np.inf)
-    source, tier = np.unique(graph.origin[group], return_inverse=True)[1], market.tier[group]
-    return Choosers(group, start.copy(), stop, source, tier, market.credit_usd[group], worth)
-
-
-def _lane_table(arrays: Arrays, market: Market) -> Floats:
-    """A row for each lane cell. An express lane that is free to all joins the general lanes."""
-    tolled = market.price_usd.any(axis=0).T & arrays.has_express
-    express, general = arrays.express_lanes[:, 0], arrays.gp_lanes[:, 0]
-    count = np.stack([general + express * ~tolled, np.broadcast_to(express, tolled.shape)], axis=1)
-    lanes = np.zeros((*count.shape, 8))
-    lanes[..., :5] = np.column_stack(arrays.shape)
-    lanes[..., [shifting.THRESHOLD, shifting.SCALE]] *= count[..., None]
-    lanes[:, 1, :, shifting.FREE_FLOW][~tolled] = np.inf
-    return lanes.reshape(-1, 8)
-
-
-def _layout(
-    arrays: Arrays, price: Floats, parts: list[tuple[int, int, Ints]]
-) -> tuple[Ints, Floats]:
-    """For `best_cells`: number a trip's tolled cells, and deal its stages into two even halves."""
-    segments, periods = arrays.cells
-    bits, stages, dealt = np.full((periods, segments), -1.0), [], [0, 0]
-    for period in range(periods):
-        for start, stop, links in parts:
-            tolled, half = links[price[period, segments + links] > 0], int(dealt[1] < dealt[0])
-            bits[period, links] = 0.0
-            bits[period, tolled] = 2.0 ** (sum(dealt) + np.arange(tolled.size))
-            dealt[half] += tolled.size
-            stages.append((half, period, start, stop))
-    return np.array(stages), bits
-
-
-class Search:
-    """The plans found so far, and the traffic that they cause."""
-
-    def __init__(self, arrays: Arrays, vot: Floats, market: Market) -> None:
-        self.vot, self.choosers = vot, _choosers(arrays, market, vot)
-        self.lanes, periods = _lane_table(arrays, market), arrays.cells[1]
-        self.period = np.repeat(np.arange(periods), 2 * arrays.cells[0])
-        self.price = lane_prices(arrays, market).reshape(len(market.price_usd), periods, -1)
-        graph, stages = arrays.graph, personal_stages(arrays, market)
-        orders = np.tile(
-            np.arange(graph.through.size), (self.choosers.source.max(initial=0) + 1, 1)
-        )
-        self.graphs = graph, turned(graph), orders
-        self.personal = {
-            at: _layout(arrays, self.price[self.choosers.tier[at]], stages[self.choosers.group[at]])
-            for at in np.flatnonzero(np.isin(self.choosers.group, list(stages))).tolist()
-        }
-        self.demand, none = arrays.mean_demand_veh[self.choosers.group], np.zeros(0)
-        starts = np.zeros(self.demand.size + 1, np.int64)
-        self.pool = shifting.Pool(starts, starts[:1], starts[:0], none, none, none)
-
-    def _state(self) -> tuple[shifting.Pool, Floats, Floats, Ints, Ints]:
-        return self.pool, self.lanes, self.vot, self.period, self.choosers.group
-
-    def _personal_plan(
-        self, at: int, minutes: Floats, known: dict[Any, int]
-    ) -> tuple[float, float, Ints]:
-        """One person's least cost, its cash part, and the lane cells of that plan."""
-        from cbcp.equilibrium.network.knapsack import best_cells
-
-        choosers, (stages, bits) = (
-            Choosers._make(part[at:][:1] for part in self.choosers),
-            self.personal[at],
-        )
-        price, credit, cash = (
-            self.price[choosers.tier[0]],
-            choosers.credit[0],
-            choosers.most_worth[0] == 1,
-        )
-        group, graph = choosers.group[0], self.graphs[0]
-        # Without cash, only the ratios of a value of time matter, so like groups share an answer.
-        value = self.vot[group] / (1.0 if cash else self.vot[group, 0])
-        key = graph.origin[group], graph.destination[group], choosers.tier[0], credit, *value
-        if key not in known:
-            time = minutes * value[:, None]
-            known[key] = best_cells(graph, stages, bits, time, price, credit, cash)
-        bought = known[key]
-        if bought < 0:
-            raise InputError(TOO_MANY_PLANS)
-        # The plan is the quickest routes, with every other tolled lane shut.
-        shut = (price > 0) & np.tile((bits < 0) | (bits.astype(int) & bought == 0), 2)
-        ample, minutes = np.full(1, np.inf), np.where(shut, np.inf, minutes)
-        choosers = choosers._replace(credit=ample)
-        quickest, _, _, cells, _ = best_plans(
-            *self.graphs, choosers, self.vot, minutes, self.price, ample > 0, ample
-        )
-        owed = max(price.ravel()[cells].sum() - credit, 0.0) * cash
-        return quickest[0] + owed, owed, cells
-
-    def extend(self) -> tuple[float, float]:
-        """Add the new best plans and drop the idle ones. Returns all regret and all cost before."""
-        shifting.load_all(self.pool, self.lanes)
-        cheapest, borne = shifting.costs(*self._state())
-        minutes = self.lanes[:, shifting.MINUTES].reshape(self.vot.shape[1], -1).copy()
-        pooled = np.ones(self.demand.size, bool)
-        pooled[list(self.personal)] = False
-        least, cash, spans, cells, shares = best_plans(
-            *self.graphs, self.choosers, self.vot, minutes, self.price, pooled, cheapest
-        )
-        known: dict[Any, int] = {}
-        for at in self.personal:
-            least[at], cash[at], plan = self._personal_plan(at, minutes, known)
-            if least[at] < cheapest[at] * NEARLY:
-                spans[at] = cells.size, cells.size + plan.size
-                cells, shares = np.append(cells, plan), np.append(shares, np.ones(plan.size))
-        self.pool = shifting.renewed(self.pool, spans, cells, shares, cash, self.demand)
-        return borne - float(self.demand @ least), borne
-
-    def balance(self, enough: float) -> float:
-        """Move vehicles until they could save under `enough` dollars. Returns the work done."""
-        size = self.pool.cells.size
-        return shifting.balance(*self._state(), enough, 100.0 * size + 1e5) + 20 * size
-
-    def plans(self) -> Plans:
-        """A copy of the plans."""
-        pool, size = self.pool, (self.pool.cash.size, len(self.lanes))
-        shares = sparse.csr_array((pool.shares, pool.cells, pool.ends), size)
-        return Plans(
-            np.repeat(self.choosers.group, np.diff(pool.starts)), pool.vehicles.copy(), shares
-        )
-
-
-def solutions(
-    arrays: Arrays, vot: Floats, market: Market, gap: float, progress: bool | None
-) -> Iterator[Plans]:
-    """Plans that seem to be within the gap, ever closer, and last the best that it reached."""
-    search, aim, work, record, stalled = Search(arrays, vot, market), gap, 0.0, np.inf, 0
-    search.extend()  # Everyone takes their best plan on empty roads.
-    hidden = None if progress is None else not progress
-    line = "Solving: round {n}{postfix} [{elapsed}]"
-    with tqdm(bar_format=line, delay=QUIET_SECONDS, leave=False, disable=hidden) as bar:
-        for _ in range(ROUNDS if search.demand.size else 0):
-            regret, borne = search.extend()
-            now = regret / borne if borne else 0.0
-            bar.set_postfix_str(f"gap {now:.1e} of {gap:.0e}", refresh=False)
-            bar.update()
-            record, stalled = (now, 0) if now < 0.9 * record else (record, stalled + 1)
-            polishing = work < POLISH[1] and stalled < 10
-            target = max(aim * POLISH[0], min(aim, 1e-14)) if polishing else aim
-            if now > 1e-16:
-                work += search.balance(0.01 * regret)
-            if now <= 2 * target:  # Balancing nearly always halves the gap, so ask the judge.
-                yield search.plans()
-                aim /= 4
-            if (stalled > PATIENCE[0] and work > PATIENCE[1]) or now <= 1e-16:
-                break
-    yield search.plans()
+# A round has *stalled* unless its gap is below this share of the last gap that was.
+REAL_FALL = 0.9
+# Give up after both this many stalled rounds in a row and this much work.
+PATIENT_ROUNDS = 150
+PATIENT_WORK = 1e9
+# More digits cost little on a small problem. Within these two limits, aim below the gap asked for.
+POLISHING_ROUNDS = 10
+POLISHING_WORK = 1e6
+POLISHING_FACTOR = 1e-4
+POLISHED_GAP = 1e-14  # Polishing never aims below this.
 
 
 def candidates(market: Market, gap: float, progress: bool | None) -> Iterator[Candidate]:
     """Ever better flows, until the caller stops."""
     arrays = market.arrays
-    for plans in solutions(arrays, arrays.vot_per_min, market, gap, progress):
-        settled = settle(arrays, market, plans)
+    for found in _improving_plans(market, gap, progress):
+        plans = share_tied_lanes(market, found)
         if arrays.network or market.personal:
-            yield Candidate("paths", settled)
+            yield Candidate("paths", plans)
         else:  # As an array by group, the flows can show their ties too.
-            yield Candidate("paths", CorridorFlows(settled.dense(arrays, express=True)))
+            yield Candidate("paths", CorridorFlows(plans.dense(arrays, express=True)))
+
+
+def _improving_plans(market: Market, gap: float, progress: bool | None) -> Iterator[Plans]:
+    """Plans that seem to be within the gap, ever closer, and last the best that it reached."""
+    assignment = _Assignment(market)
+    if assignment.choosers.size == 0:
+        yield assignment.plans()
+        return
+    assignment.add_best_plans()  # Everyone takes their best plan on empty roads.
+
+    effort = _Effort(aim=gap)
+    hidden = None if progress is None else not progress
+    line = "Solving: round {n}{postfix} [{elapsed}]"
+    with tqdm(bar_format=line, delay=QUIET_SECONDS, leave=False, disable=hidden) as bar:
+        for _ in range(ROUNDS):
+            costs = assignment.add_best_plans()
+            bar.set_postfix_str(f"gap {costs.gap:.1e} of {gap:.0e}", refresh=False)
+            bar.update()
+            effort.record(costs.gap)
+            # Balancing nearly always halves the gap, so twice the target is close enough.
+            worth_judging = costs.gap <= 2 * effort.target()
+            if costs.gap > ROUNDING_GAP:
+                effort.work += assignment.balance(REGRET_LEFT * costs.regret_usd)
+            if worth_judging:
+                yield assignment.plans()
+                effort.aim /= 4  # The judge was not satisfied.
+            if costs.gap <= ROUNDING_GAP or effort.is_in_vain():
+                break
+    yield assignment.plans()
+
+
+class _Costs(NamedTuple):
+    """What everyone bears, and what they would save on their best plans at the same times."""
+
+    borne_usd: float
+    regret_usd: float
+
+    @property
+    def gap(self) -> float:
+        return self.regret_usd / self.borne_usd if self.borne_usd else 0.0
+
+
+class _Assignment:
+    """The working set, and the traffic that it causes."""
+
+    def __init__(self, market: Market) -> None:
+        self.periods = market.arrays.periods
+        self.vot_per_min = market.arrays.vot_per_min
+        self.choosers = choosers_of(market)
+        self.lanes = empty_lanes(market)
+        self.known = working_set.empty_set(self.choosers.size)
+
+        price_usd = lane_prices(market).reshape(len(market.price_usd), self.periods, -1)
+        origins = self.choosers["origin_rank"].max(initial=0) + 1
+        pooled = PooledPlanner(market, price_usd, origins)
+        self.planner = PersonalPlanner(market, pooled) if market.personal else pooled
+
+    def add_best_plans(self) -> _Costs:
+        """Step 1 of a round."""
+        working_set.load_afresh(self.known, self.lanes)
+        cheapest_usd = np.empty(self.choosers.size)
+        borne_usd = working_set.find_costs(
+            self.known, self.lanes, self.choosers, self.vot_per_min, cheapest_usd
+        )
+        minutes = self.lanes["minutes"].copy().reshape(self.periods, -1)
+        best = self.planner.best_plans(self.choosers, minutes, cheapest_usd)
+        self.known = working_set.renewed(self.known, best, self.choosers)
+        least_usd = float(np.dot(self.choosers["demand_veh"].copy(), best.plans["cost_usd"].copy()))
+        return _Costs(borne_usd, regret_usd=borne_usd - least_usd)
+
+    def balance(self, enough_usd: float) -> float:
+        """Step 2 of a round. Returns the work of both steps."""
+        entries = self.known.entries.size
+        most_work = BALANCING_WORK_PER_ENTRY * entries + BALANCING_WORK_EXTRA
+        work = shifting.balance(
+            self.known, self.lanes, self.choosers, self.vot_per_min, enough_usd, most_work
+        )
+        return work + PLANNING_WORK_PER_ENTRY * entries
+
+    def plans(self) -> Plans:
+        """A copy of the working set, in the form that the judge takes."""
+        first_plan, plans, entries = self.known
+        row_starts = np.append(plans["first_entry"], entries.size)
+        rows = (entries["share"].copy(), entries["cell"].copy(), row_starts)
+        return Plans(
+            group=np.repeat(self.choosers["group"], np.diff(first_plan)),
+            vehicles=plans["vehicles"].copy(),
+            shares=sparse.csr_array(rows, shape=(plans.size, self.lanes.size)),
+        )
+
+
+@dataclass
+class _Effort:
+    """How the solve is going, which decides when to ask the judge and when to give up."""
+
+    aim: float  # The gap that should satisfy the judge
+    work: float = 0.0
+    gap_at_last_fall: float = np.inf
+    stalled_rounds: int = 0
+
+    def record(self, gap: float) -> None:
+        """Count one more round, which began at this gap."""
+        if gap < REAL_FALL * self.gap_at_last_fall:
+            self.gap_at_last_fall = gap
+            self.stalled_rounds = 0
+        else:
+            self.stalled_rounds += 1
+
+    def target(self) -> float:
+        """The gap at which to ask the judge."""
+        if self.work < POLISHING_WORK and self.stalled_rounds < POLISHING_ROUNDS:
+            return max(self.aim * POLISHING_FACTOR, min(self.aim, POLISHED_GAP))
+        return self.aim
+
+    def is_in_vain(self) -> bool:
+        """Whether to give up."""
+        return self.stalled_rounds > PATIENT_ROUNDS and self.work > PATIENT_WORK

@@ -1,235 +1,291 @@
-"""Move vehicles between the plans already found, until each chooser's plans cost about the same."""
+"""Move vehicles between the plans already found, until each chooser's plans cost about the same.
+
+A *pass* visits the choosers in turn. Each moves vehicles from its dearer plans to its cheapest one,
+and the travel times follow at once. A move makes the cheap plan dearer and the dear one cheaper, so
+it ends when the two cost nearly the same, or when the dear one is empty. Vehicles only ever move
+within a chooser, so all demand stays served.
+
+*Work* is a rough count of the entries read. It stands in for a clock, so that the answer does not
+depend on the speed of the machine.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import kernel
+from cbcp.equilibrium.compiled import helper, kernel
+from cbcp.equilibrium.network.lane_cells import add_load
+from cbcp.equilibrium.network.working_set import Plan, WorkingSet, update_cost
+from cbcp.model.records import Records, record_type
 from cbcp.model.values import Floats, Ints
 
-FREE_FLOW, DELAY, THRESHOLD, SCALE, POWER, LOAD, MINUTES, SLOPE = range(8)
+FULL_PASS_EVERY = 10  # The passes between visit only the choosers who had regret.
+EXTRAPOLATE_EVERY = 20
+TREND_PASSES = 5  # The extrapolation continues the moves of this many passes.
+LONGEST_EXTRAPOLATION = 1e9  # As a multiple of those moves
+
+WORK_OF_A_PASS = 10
+WORK_OF_A_CHANGE = 10
+
+MOST_NEWTON_STEPS = 60
+# Other choosers' moves will upset any balance, so a move may leave this share of the difference.
+DIFFERENCE_LEFT = 0.3
 
 
-class Pool(NamedTuple):
-    """The plans found so far. Chooser c has those from `starts[c]` up to `starts[c + 1]`."""
+class Change:
+    """The fields of a record that says what one unit of a move does to one lane cell."""
 
-    starts: Ints
-    ends: Ints  # With the next two, the plans' shares as the parts of a sparse matrix
-    cells: Ints
-    shares: Floats
-    cash: Floats  # [plan], dollars a traveller
-    vehicles: Floats
+    cell: int
+    load_veh: float
+    vot_per_min: float  # The value of the movers' time there
 
 
-@kernel
-def _load(lanes: Floats, cell: int, change: float) -> None:
-    lanes[cell, LOAD] += change
-    above = lanes[cell, LOAD] - lanes[cell, THRESHOLD]
-    delay = slope = 0.0
-    if above > 0.0:
-        excess, power = above / lanes[cell, SCALE], lanes[cell, POWER]
-        rise = excess if power == 1.0 else (excess * excess) ** 2 if power == 4.0 else excess**power
-        delay = lanes[cell, DELAY] * rise
-        slope = delay * power / above
-    lanes[cell, MINUTES], lanes[cell, SLOPE] = lanes[cell, FREE_FLOW] + delay, slope
+CHANGE = record_type(Change)
 
 
-@kernel
-def load_all(pool: Pool, lanes: Floats) -> None:
-    """Put the plans' vehicles on the lane cells afresh, which clears any drift from rounding."""
-    _, ends, cells, shares, _, vehicles = pool
-    for cell in range(len(lanes)):
-        lanes[cell, LOAD] = 0.0
-    for plan in range(vehicles.size):
-        for entry in range(ends[plan], ends[plan + 1]):
-            lanes[cells[entry], LOAD] += vehicles[plan] * shares[entry]
-    for cell in range(len(lanes)):
-        _load(lanes, cell, 0.0)
+class _Scratch(NamedTuple):
+    """Working space, which compiled code borrows so that it need not allocate any."""
+
+    net_veh: Floats  # By lane cell. It is all 0 between moves.
+    changes: Records
+    unsettled: Ints  # The choosers who had regret in the last pass
+    earlier_veh: Floats  # By plan, its vehicles when the trend began
 
 
-@kernel
-def costs(
-    pool: Pool, lanes: Floats, vot: Floats, period: Ints, group: Ints
-) -> tuple[Floats, float]:
-    """Each chooser's cheapest plan for one traveller, and the cost that everyone bears.
-
-    `period` is by lane cell, and `group` by chooser.
-    """
-    starts, ends, cells, shares, cash, vehicles = pool
-    cheapest, borne = np.full(group.size, np.inf), 0.0
-    for at in range(group.size):
-        for plan in range(starts[at], starts[at + 1]):
-            cost = cash[plan]
-            for entry in range(ends[plan], ends[plan + 1]):
-                cell = cells[entry]
-                cost += shares[entry] * vot[group[at], period[cell]] * lanes[cell, MINUTES]
-            cheapest[at], borne = min(cheapest[at], cost), borne + vehicles[plan] * cost
-    return cheapest, borne
-
-
-@kernel
-def renewed(
-    pool: Pool, spans: Ints, cells: Ints, shares: Floats, cash: Floats, demand: Floats
-) -> Pool:
-    """Drop the idle plans, and add each chooser's new one: its span of `cells` and `shares`."""
-    old_starts, old_ends, old_cells, old_shares, old_cash, old_vehicles = pool
-    most, room = old_cash.size + demand.size, old_cells.size + cells.size
-    starts, ends = np.zeros(demand.size + 1, np.int64), np.zeros(most + 1, np.int64)
-    all_cells, all_shares = np.empty(room, np.int64), np.empty(room)
-    all_cash, vehicles, plans, size = np.empty(most), np.empty(most), 0, 0
-    for at in range(demand.size):
-        for plan in range(old_starts[at], old_starts[at + 1]):
-            if old_vehicles[plan] > 0.0:
-                for entry in range(old_ends[plan], old_ends[plan + 1]):
-                    all_cells[size], all_shares[size] = old_cells[entry], old_shares[entry]
-                    size += 1
-                all_cash[plans], vehicles[plans] = old_cash[plan], old_vehicles[plan]
-                ends[plans + 1], plans = size, plans + 1
-        if spans[at, 0] < spans[at, 1]:
-            for entry in range(spans[at, 0], spans[at, 1]):
-                all_cells[size], all_shares[size] = cells[entry], shares[entry]
-                size += 1
-            all_cash[plans], vehicles[plans] = cash[at], demand[at] * (plans == starts[at])
-            ends[plans + 1], plans = size, plans + 1
-        starts[at + 1] = plans
-    entries = all_cells[:size], all_shares[:size]
-    return Pool(
-        starts, ends[: plans + 1], entries[0], entries[1], all_cash[:plans], vehicles[:plans]
+def balance(
+    known: WorkingSet,
+    lanes: Records,
+    choosers: Records,
+    vot_per_min: Floats,
+    enough_usd: float,
+    most_work: float,
+) -> float:
+    """Make passes until the known plans could save under `enough_usd`. Returns the work done."""
+    with_a_choice = np.flatnonzero(np.diff(known.first_plan) > 1)
+    scratch = _Scratch(
+        net_veh=np.zeros(lanes.size),
+        changes=np.empty(lanes.size, CHANGE),
+        unsettled=np.empty_like(with_a_choice),
+        earlier_veh=np.empty(known.plans.size),
+    )
+    return _make_passes(
+        known, lanes, choosers, vot_per_min, with_a_choice, enough_usd, most_work, scratch
     )
 
 
 @kernel
-def _exchange(
-    lanes: Floats, cells: Ints, change: Floats, value: Floats, cash: float, low: float, high: float
+def _make_passes(
+    known: WorkingSet,
+    lanes: Records,
+    choosers: Records,
+    vot_per_min: Floats,
+    with_a_choice: Ints,
+    enough_usd: float,
+    most_work: float,
+    scratch: _Scratch,
 ) -> float:
-    """Move the vehicles, from `low` to `high`, after which two plans cost nearly the same.
-
-    It is Newton's method inside a shrinking bracket, since a curve may be flat or very steep.
-    """
-    moved, first, low_tried, high_tried = 0.0, 0.0, False, False
-    for step in range(60):
-        dearer, slope, size = cash, 0.0, abs(cash)
-        for at in range(cells.size):
-            part = value[at] * change[at] * lanes[cells[at], MINUTES]
-            dearer, size = dearer + part, size + abs(part)
-            slope += value[at] * change[at] * change[at] * lanes[cells[at], SLOPE]
-        first = abs(dearer) if step == 0 else first
-        if dearer < 0.0:
-            low, low_tried = moved, True
-        else:
-            high, high_tried = moved, True
-        if abs(dearer) <= max(0.3 * first, 1e-15 * size) or low == high:
+    """See `balance`."""
+    work = 0.0
+    passes = 0
+    unsettled = 0
+    while work < most_work:
+        is_full = passes % FULL_PASS_EVERY == 0 or unsettled == 0
+        visited = with_a_choice if is_full else scratch.unsettled[:unsettled]
+        unsettled = 0
+        all_regret_usd = 0.0
+        for chooser in visited:
+            plans = known.plans[known.first_plan[chooser] : known.first_plan[chooser + 1]]
+            vot = vot_per_min[choosers[chooser].group]
+            best, regret_usd = _cheapest_and_regret(plans, known.entries, lanes, vot)
+            all_regret_usd += regret_usd
+            work += plans[-1].end_entry - plans[0].first_entry
+            # If no one had more regret than this, the total would be well within `enough_usd`.
+            if regret_usd * with_a_choice.size <= 0.5 * enough_usd:
+                continue
+            scratch.unsettled[unsettled] = chooser
+            unsettled += 1
+            for number in range(plans.size):
+                plan = plans[number]
+                if plan.vehicles != 0.0 and plan.cost_usd != plans[best].cost_usd:
+                    work += _move(plan, plans[best], known.entries, lanes, vot, scratch)
+        if is_full and all_regret_usd <= enough_usd:
             break
-        target = moved - dearer / slope
+
+        passes += 1
+        work += WORK_OF_A_PASS
+        if passes % EXTRAPOLATE_EVERY == EXTRAPOLATE_EVERY - TREND_PASSES:
+            for number in range(known.plans.size):
+                scratch.earlier_veh[number] = known.plans[number].vehicles
+        elif passes % EXTRAPOLATE_EVERY == 0:
+            _extrapolate(known, lanes, choosers, vot_per_min, scratch)
+    return work
+
+
+@helper
+def _cheapest_and_regret(
+    plans: Records, entries: Records, lanes: Records, vot: Floats
+) -> tuple[int, float]:
+    """Cost one chooser's plans. Which is the cheapest, and what would all save by taking it?"""
+    best = 0
+    for number in range(plans.size):
+        update_cost(plans[number], entries, lanes, vot)
+        if plans[number].cost_usd < plans[best].cost_usd:
+            best = number
+    regret_usd = 0.0
+    for number in range(plans.size):
+        regret_usd += plans[number].vehicles * (plans[number].cost_usd - plans[best].cost_usd)
+    return best, regret_usd
+
+
+@helper
+def _move(
+    source: Plan, target: Plan, entries: Records, lanes: Records, vot: Floats, scratch: _Scratch
+) -> int:
+    """Move vehicles between two plans until they cost nearly the same. Returns the work done."""
+    net_veh = scratch.net_veh
+    for at in range(target.first_entry, target.end_entry):
+        net_veh[entries[at].cell] += entries[at].share
+    for at in range(source.first_entry, source.end_entry):
+        net_veh[entries[at].cell] -= entries[at].share
+
+    # Only the lane cells in which the two plans differ matter.
+    count = 0
+    for plan in (target, source):
+        for at in range(plan.first_entry, plan.end_entry):
+            cell = entries[at].cell
+            if net_veh[cell] != 0.0:
+                change = scratch.changes[count]
+                change.cell = cell
+                change.load_veh = net_veh[cell]
+                change.vot_per_min = vot[lanes[cell].period]
+                net_veh[cell] = 0.0
+                count += 1
+
+    extra_cash_usd = target.cash_usd - source.cash_usd
+    changes = scratch.changes[:count]
+    moved_veh = _line_search(lanes, changes, extra_cash_usd, -target.vehicles, source.vehicles)
+    target.vehicles += moved_veh
+    source.vehicles -= moved_veh
+    return WORK_OF_A_CHANGE * count
+
+
+@helper
+def _line_search(
+    lanes: Records, changes: Records, fixed_cost: float, low: float, high: float
+) -> float:
+    """Apply `changes` to the lanes until one unit more would gain little. Returns the units made.
+
+    The cost of one unit more is `fixed_cost` plus the value of the time that it adds, and rises
+    with the units already made. Newton's method looks for its zero between `low` and `high`. It is
+    kept inside a shrinking bracket, since a curve may be flat or very steep.
+    """
+    made = 0.0
+    tolerance = 0.0
+    low_was_tried = False
+    high_was_tried = False
+    for step in range(MOST_NEWTON_STEPS):
+        cost = fixed_cost
+        magnitude = abs(fixed_cost)  # Of the sum's parts, which sets the size of its rounding
+        slope = 0.0
+        for at in range(changes.size):
+            change = changes[at]
+            lane = lanes[change.cell]
+            weight = change.vot_per_min * change.load_veh
+            cost += weight * lane.minutes
+            magnitude += abs(weight * lane.minutes)
+            slope += weight * change.load_veh * lane.slope_min_per_veh
+
+        if step == 0:
+            tolerance = DIFFERENCE_LEFT * abs(cost)
+        if cost < 0.0:
+            low = made
+            low_was_tried = True
+        else:
+            high = made
+            high_was_tried = True
+        if abs(cost) <= tolerance or abs(cost) <= 1e-15 * magnitude or low == high:
+            break
+
+        target = made - cost / slope
         if target >= high or target <= low:
-            edge, tried = (high, high_tried) if dearer < 0.0 else (low, low_tried)
-            target = 0.5 * (low + high) if tried else edge
-        for at in range(cells.size):
-            _load(lanes, cells[at], (target - moved) * change[at])
-        moved = target
-    return moved
+            # Try the end itself first, since a plan is often best emptied.
+            if cost < 0.0 and not high_was_tried:
+                target = high
+            elif cost >= 0.0 and not low_was_tried:
+                target = low
+            else:
+                target = 0.5 * (low + high)
+        for at in range(changes.size):
+            add_load(lanes[changes[at].cell], (target - made) * changes[at].load_veh)
+        made = target
+    return made
 
 
-@kernel
-def _carry_on(
-    pool: Pool, lanes: Floats, vot: Floats, period: Ints, group: Ints, drift: Floats
+@helper
+def _extrapolate(
+    known: WorkingSet, lanes: Records, choosers: Records, vot_per_min: Floats, scratch: _Scratch
 ) -> None:
-    """Go on in the direction of `drift`, for as long as that helps.
+    """Continue everyone's moves of the last few passes together, for as long as that helps.
 
     Choosers who nearly tie swap seats a little in each pass, since each move slows the lane that
     it joins. Together their moves hardly change the traffic, so they can be taken much further.
     """
-    starts, ends, cells, shares, cash, vehicles = pool
-    change, slope, most = np.zeros(len(lanes)), 0.0, 1e9
-    for at in range(group.size):
-        for plan in range(starts[at], starts[at + 1]):
-            if drift[plan] == 0.0:
-                continue
-            if drift[plan] < 0.0:
-                most = min(most, -vehicles[plan] / drift[plan])
-            value = vot[group[at], period[cells[ends[starts[at]]]]]  # Turns dollars into minutes.
-            slope += drift[plan] * cash[plan] / value
-            for entry in range(ends[plan], ends[plan + 1]):
-                cell, amount = cells[entry], drift[plan] * shares[entry]
-                change[cell] += amount
-                slope += (
-                    amount * lanes[cell, MINUTES] * (vot[group[at], period[cell]] / value - 1.0)
-                )
-    moved = np.flatnonzero(change)
-    for at, cell in enumerate(moved):
-        change[at] = change[cell]
-    step = _exchange(lanes, moved, change, np.ones(moved.size), slope, 0.0, most)
-    for at in range(group.size):
-        before = after = 0.0
-        for plan in range(starts[at], starts[at + 1]):
-            before += vehicles[plan]
-            vehicles[plan] = max(vehicles[plan] + step * drift[plan], 0.0)
-            after += vehicles[plan]
-        for plan in range(starts[at], starts[at + 1]):  # A long step magnifies rounding.
-            vehicles[plan] *= before / after
+    fixed_min, longest = _trend(known, lanes, choosers, vot_per_min, scratch)
+    count = 0
+    for cell in range(lanes.size):
+        if scratch.net_veh[cell] != 0.0:
+            change = scratch.changes[count]
+            change.cell = cell
+            change.load_veh = scratch.net_veh[cell]
+            change.vot_per_min = 1.0  # This search is in minutes.
+            scratch.net_veh[cell] = 0.0
+            count += 1
+    multiple = _line_search(lanes, scratch.changes[:count], fixed_min, 0.0, longest)
+
+    for chooser in range(choosers.size):
+        own_plans = range(known.first_plan[chooser], known.first_plan[chooser + 1])
+        before_veh = 0.0
+        after_veh = 0.0
+        for number in own_plans:
+            plan = known.plans[number]
+            before_veh += plan.vehicles
+            plan.vehicles += multiple * (plan.vehicles - scratch.earlier_veh[number])
+            if plan.vehicles < 0.0:
+                plan.vehicles = 0.0
+            after_veh += plan.vehicles
+        for number in own_plans:  # A long step magnifies rounding, so restore the demand.
+            known.plans[number].vehicles *= before_veh / after_veh
 
 
-@kernel
-def balance(
-    pool: Pool, lanes: Floats, vot: Floats, period: Ints, group: Ints, enough: float, budget: float
-) -> float:
-    """Pass over the choosers until they could save under `enough` dollars. Returns the work done.
+@helper
+def _trend(
+    known: WorkingSet, lanes: Records, choosers: Records, vot_per_min: Floats, scratch: _Scratch
+) -> tuple[float, float]:
+    """Add the load that the recent moves put on each lane cell into `scratch.net_veh`.
 
-    Each moves its vehicles toward its cheapest plan. Most passes visit only those with regret.
+    Choosers' costs are added up in minutes, each at the value of time of one of its periods.
+    Returns what the moves cost apart from the plain travel time, which is cash and the other
+    periods' different values, and the multiple of them at which some plan would be empty.
     """
-    cost, net = np.empty(pool.cash.size), np.zeros(len(lanes))
-    cells, change, value = (
-        np.empty(len(lanes), np.int64),
-        np.empty(len(lanes)),
-        np.empty(len(lanes)),
-    )
-    everyone = np.flatnonzero(pool.starts[1:] - pool.starts[:-1] > 1)
-    active, count, work, passes = everyone.copy(), 0, 0.0, 0
-    earlier = pool.vehicles
-    while work < budget:
-        whole = passes % 10 == 0 or count == 0
-        visit, total, count = everyone if whole else active[:count], 0.0, 0
-        for at in visit:
-            begin, end, worth = pool.starts[at], pool.starts[at + 1], vot[group[at]]
-            best, regret = begin, 0.0
-            for plan in range(begin, end):
-                amount = pool.cash[plan]
-                for entry in range(pool.ends[plan], pool.ends[plan + 1]):
-                    cell = pool.cells[entry]
-                    amount += pool.shares[entry] * worth[period[cell]] * lanes[cell, MINUTES]
-                cost[plan] = amount
-                best = plan if amount < cost[best] else best
-            for plan in range(begin, end):
-                regret += pool.vehicles[plan] * (cost[plan] - cost[best])
-            total += regret
-            work += pool.ends[end] - pool.ends[begin]
-            if regret * everyone.size <= 0.5 * enough:
+    fixed_min = 0.0
+    longest = LONGEST_EXTRAPOLATION
+    for chooser in range(choosers.size):
+        vot = vot_per_min[choosers[chooser].group]
+        first_plan = known.first_plan[chooser]
+        for number in range(first_plan, known.first_plan[chooser + 1]):
+            plan = known.plans[number]
+            trend_veh = plan.vehicles - scratch.earlier_veh[number]
+            if trend_veh == 0.0:
                 continue
-            active[count], count = at, count + 1
-            for plan in range(begin, end):
-                if pool.vehicles[plan] == 0.0 or cost[plan] == cost[best]:
-                    continue
-                for which, sign in ((best, 1.0), (plan, -1.0)):
-                    for entry in range(pool.ends[which], pool.ends[which + 1]):
-                        net[pool.cells[entry]] += sign * pool.shares[entry]
-                size = 0
-                for which in (best, plan):
-                    for entry in range(pool.ends[which], pool.ends[which + 1]):
-                        cell = pool.cells[entry]
-                        if net[cell] != 0.0:
-                            cells[size], change[size] = cell, net[cell]
-                            value[size], net[cell], size = worth[period[cell]], 0.0, size + 1
-                room = -pool.vehicles[best], pool.vehicles[plan]
-                cash = pool.cash[best] - pool.cash[plan]
-                moved = _exchange(lanes, cells[:size], change, value, cash, *room)
-                pool.vehicles[best] += moved
-                pool.vehicles[plan] -= moved
-                work += 10 * size
-        if whole and total <= enough:
-            break
-        if passes % 20 == 14:
-            earlier = pool.vehicles.copy()
-        elif passes % 20 == 19:
-            _carry_on(pool, lanes, vot, period, group, pool.vehicles - earlier)
-        passes, work = passes + 1, work + 10
-    return work
+            if trend_veh < 0.0 and -plan.vehicles / trend_veh < longest:
+                longest = -plan.vehicles / trend_veh
+            first_cell = known.entries[known.plans[first_plan].first_entry].cell
+            usd_per_min = vot[lanes[first_cell].period]
+            fixed_min += trend_veh * plan.cash_usd / usd_per_min
+            for at in range(plan.first_entry, plan.end_entry):
+                entry = known.entries[at]
+                lane = lanes[entry.cell]
+                load_veh = trend_veh * entry.share
+                scratch.net_veh[entry.cell] += load_veh
+                fixed_min += load_veh * lane.minutes * (vot[lane.period] / usd_per_min - 1.0)
+    return fixed_min, longest
