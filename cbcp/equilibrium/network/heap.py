@@ -3,7 +3,7 @@
 The first `size` items are in use, and item i has a key no greater than items 2i + 1 and 2i + 2.
 """
 
-from cbcp.equilibrium.compiled import helper
+from cbcp.equilibrium.network.borrowing import borrower
 from cbcp.model.records import Records, record_type
 
 
@@ -17,7 +17,7 @@ class Item:
 ITEM = record_type(Item)
 
 
-@helper
+@borrower
 def push(heap: Records, size: int, key: float, node: int) -> None:
     """Add a node to a heap that has `size` items so far."""
     hole = size
@@ -31,7 +31,7 @@ def push(heap: Records, size: int, key: float, node: int) -> None:
     heap[hole].node = node
 
 
-@helper
+@borrower
 def pop(heap: Records, size: int) -> int:
     """Take the node with the least key from a heap that has `size` items so far."""
     node: int = heap[0].node

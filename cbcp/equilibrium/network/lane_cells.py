@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper
+from cbcp.equilibrium.network.borrowing import borrower
 from cbcp.equilibrium.network.plans import EXPRESS, GENERAL, lane_cell_shape
 from cbcp.model.latency import Shape
 from cbcp.model.market import Market
@@ -54,7 +54,7 @@ def empty_lanes(market: Market) -> Records:
     return lanes.ravel()
 
 
-@helper
+@borrower
 def add_load(lane: LaneCell, change_veh: float) -> None:
     """Add vehicles to a lane cell, or take some off, and bring its time and slope up to date."""
     lane.load_veh += change_veh

@@ -138,7 +138,7 @@ class _Assignment:
         minutes = self.lanes["minutes"].copy().reshape(self.periods, -1)
         best = self.planner.best_plans(self.choosers, minutes, cheapest_usd)
         self.known = working_set.renewed(self.known, best, self.choosers)
-        least_usd = float(np.dot(self.choosers["demand_veh"].copy(), best.plans["cost_usd"].copy()))
+        least_usd = float(self.choosers["demand_veh"] @ best.plans["cost_usd"])
         return _Costs(borne_usd, regret_usd=borne_usd - least_usd)
 
     def balance(self, enough_usd: float) -> float:

@@ -23,7 +23,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper, kernel
+from cbcp.equilibrium.compiled import kernel
+from cbcp.equilibrium.network.borrowing import borrower
 from cbcp.equilibrium.network.choosers import Chooser, trips_per_vehicle
 from cbcp.equilibrium.network.routes import (
     Conditions,
@@ -130,7 +131,7 @@ def _fill(
     return choosers.size, used
 
 
-@helper
+@borrower
 def _known_least_cost(router: Router, conditions: Conditions, chooser: Chooser) -> float:
     """The cost of the best plan if a tree already shows it, and else −1.
 
@@ -147,7 +148,7 @@ def _known_least_cost(router: Router, conditions: Conditions, chooser: Chooser) 
     return cost_usd
 
 
-@helper
+@borrower
 def _best_mix(router: Router, conditions: Conditions, chooser: Chooser) -> _Mix:
     """One chooser's best plan, by the three cases at the top of this file."""
     credit_usd = chooser.credit_usd
@@ -179,7 +180,7 @@ def _best_mix(router: Router, conditions: Conditions, chooser: Chooser) -> _Mix:
     return _Mix(cheap, cheap, 0.0)  # It is affordable, and the judge will say if it is not best.
 
 
-@helper
+@borrower
 def _append(entries: Records, used: int, traced: Records, routes: Routes, share: float) -> int:
     """Add entries for the `share` of a plan that takes these routes. Returns the number used."""
     if share > 0.0:

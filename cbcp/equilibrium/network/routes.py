@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper
+from cbcp.equilibrium.network.borrowing import borrower
 from cbcp.equilibrium.network.choosers import Chooser
 from cbcp.equilibrium.network.heap import ITEM
 from cbcp.equilibrium.network.shortest import LABEL, Adjacency, Lengths, adjacency, to_all, to_one
@@ -95,7 +95,7 @@ def forget_trees(router: Router) -> None:
     router.thriftiest.purpose["origin"] = NO_ORIGIN
 
 
-@helper
+@borrower
 def exchange_rate(conditions: Conditions, chooser: Chooser, period: int, worth: float) -> float:
     """The minutes that the chooser would give for a dollar of tolls."""
     if not conditions.any_toll:
@@ -104,14 +104,14 @@ def exchange_rate(conditions: Conditions, chooser: Chooser, period: int, worth: 
     return min_per_usd
 
 
-@helper
+@borrower
 def serves(purpose: Purpose, chooser: Chooser, min_per_usd: float) -> bool:
     """Whether a tree that was grown for this purpose holds the chooser's shortest route."""
     same_start = purpose.origin == chooser.origin
     return same_start and purpose.tier == chooser.tier and purpose.min_per_usd == min_per_usd
 
 
-@helper
+@borrower
 def routes_from_trees(
     router: Router, trees: Trees, conditions: Conditions, chooser: Chooser, worth: float, row: int
 ) -> Routes:
@@ -136,7 +136,7 @@ def routes_from_trees(
     return routes
 
 
-@helper
+@borrower
 def routes_by_search(
     router: Router, conditions: Conditions, chooser: Chooser, worth: float, row: int
 ) -> Routes:
@@ -160,7 +160,7 @@ def routes_by_search(
     return routes
 
 
-@helper
+@borrower
 def _with_route(
     routes: Routes,
     traced: Records,

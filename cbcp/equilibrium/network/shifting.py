@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper, kernel
+from cbcp.equilibrium.compiled import kernel
+from cbcp.equilibrium.network.borrowing import borrower
 from cbcp.equilibrium.network.lane_cells import add_load
 from cbcp.equilibrium.network.working_set import Plan, WorkingSet, update_cost
 from cbcp.model.records import Records, record_type
@@ -121,7 +122,7 @@ def _make_passes(
     return work
 
 
-@helper
+@borrower
 def _cheapest_and_regret(
     plans: Records, entries: Records, lanes: Records, vot: Floats
 ) -> tuple[int, float]:
@@ -137,7 +138,7 @@ def _cheapest_and_regret(
     return best, regret_usd
 
 
-@helper
+@borrower
 def _move(
     source: Plan, target: Plan, entries: Records, lanes: Records, vot: Floats, scratch: _Scratch
 ) -> int:
@@ -169,7 +170,7 @@ def _move(
     return WORK_OF_A_CHANGE * count
 
 
-@helper
+@borrower
 def _line_search(
     lanes: Records, changes: Records, fixed_cost: float, low: float, high: float
 ) -> float:
@@ -221,7 +222,7 @@ def _line_search(
     return made
 
 
-@helper
+@borrower
 def _extrapolate(
     known: WorkingSet, lanes: Records, choosers: Records, vot_per_min: Floats, scratch: _Scratch
 ) -> None:
@@ -257,7 +258,7 @@ def _extrapolate(
             known.plans[number].vehicles *= before_veh / after_veh
 
 
-@helper
+@borrower
 def _trend(
     known: WorkingSet, lanes: Records, choosers: Records, vot_per_min: Floats, scratch: _Scratch
 ) -> tuple[float, float]:

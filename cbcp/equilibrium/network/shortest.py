@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper
+from cbcp.equilibrium.network.borrowing import borrower
 from cbcp.equilibrium.network.heap import pop, push
 from cbcp.model.graph import Graph
 from cbcp.model.records import Records, record_type
@@ -76,7 +76,7 @@ def adjacency(graph: Graph) -> Adjacency:
     return Adjacency(nodes, links)
 
 
-@helper
+@borrower
 def _better_lane(link: Link, lengths: Lengths) -> tuple[int, float]:
     """The lane cell to take on a link, and its length. A tie goes to the general lanes."""
     general_min = lengths.minutes[link.general_cell]
@@ -89,7 +89,7 @@ def _better_lane(link: Link, lengths: Lengths) -> tuple[int, float]:
     return link.general_cell, general_min
 
 
-@helper
+@borrower
 def to_all(
     graph: Adjacency, lengths: Lengths, root: int, order: Ints, tree: Records, queue: Ints
 ) -> None:
@@ -135,7 +135,7 @@ def to_all(
         _put_parents_first(order, tree, root, queue)
 
 
-@helper
+@borrower
 def _put_parents_first(order: Ints, tree: Records, root: int, spare: Ints) -> None:
     """Move each node's ancestors ahead of it in `order`. No label may be marked beforehand."""
     nodes = order.size
@@ -157,7 +157,7 @@ def _put_parents_first(order: Ints, tree: Records, root: int, spare: Ints) -> No
         order[at] = spare[at]
 
 
-@helper
+@borrower
 def to_one(
     graph: Adjacency,
     lengths: Lengths,

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper, kernel
+from cbcp.equilibrium.compiled import kernel
+from cbcp.equilibrium.network.borrowing import borrower
 from cbcp.equilibrium.network.lane_cells import add_load
 from cbcp.model.records import Records, record_type
 from cbcp.model.values import Floats, Ints
@@ -95,7 +96,7 @@ def find_costs(
     return borne_usd
 
 
-@helper
+@borrower
 def update_cost(plan: Plan, entries: Records, lanes: Records, vot: Floats) -> None:
     """Work out a plan's cost at the present times, given the values of time by period."""
     cost_usd = plan.cash_usd
@@ -144,7 +145,7 @@ def _copy_plans(
     return plans, entries
 
 
-@helper
+@borrower
 def _copy(plan: Plan, entries: Records, copy: Plan, copied_entries: Records, used: int) -> int:
     """Copy a plan, with its entries after the first `used`. Returns how many are then used."""
     copy.cash_usd = plan.cash_usd
