@@ -108,8 +108,7 @@ def _across(
     waiting = [stage.start]
     while waiting:
         node = waiting.pop(0)
-        for at in range(graph.nodes[node].first_link, graph.nodes[node].end_link):
-            link = graph.links[at]
+        for link in graph.links[graph.nodes[node].first_link : graph.nodes[node].end_link]:
             if not trip.usable[link.general_cell]:
                 continue
             for cell in (link.general_cell, link.express_cell):

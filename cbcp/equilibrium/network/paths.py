@@ -50,7 +50,7 @@ PLANNING_WORK_PER_ENTRY = 20
 BALANCING_WORK_PER_ENTRY = 100.0  # At most,
 BALANCING_WORK_EXTRA = 1e5  # with this much more, so that a small problem gets many passes.
 
-# A round has *stalled* unless its gap is below this share of the last gap that was.
+# A round has *stalled* unless its gap is below this share of the gap at the last real fall.
 REAL_FALL = 0.9
 # Give up after both this many stalled rounds in a row and this much work.
 PATIENT_ROUNDS = 150
@@ -110,6 +110,7 @@ class _Costs(NamedTuple):
 
     @property
     def gap(self) -> float:
+        """The solver's own measure of the gap."""
         return self.regret_usd / self.borne_usd if self.borne_usd else 0.0
 
 
@@ -154,7 +155,7 @@ class _Assignment:
         """A copy of the working set, in the form that the judge takes."""
         first_plan, plans, entries = self.known
         row_starts = np.append(plans["first_entry"], entries.size)
-        rows = (entries["share"].copy(), entries["cell"].copy(), row_starts)
+        rows = (entries["share"].copy(), entries["cell"].astype(np.int64), row_starts)
         return Plans(
             group=np.repeat(self.choosers["group"], np.diff(first_plan)),
             vehicles=plans["vehicles"].copy(),

@@ -13,13 +13,19 @@ import numpy as np
 from cbcp.equilibrium.network.borrowing import borrower
 from cbcp.equilibrium.network.choosers import Chooser
 from cbcp.equilibrium.network.heap import ITEM
-from cbcp.equilibrium.network.shortest import LABEL, Adjacency, Lengths, adjacency, to_all, to_one
+from cbcp.equilibrium.network.shortest import (
+    LABEL,
+    NO_NODE,
+    Adjacency,
+    Lengths,
+    adjacency,
+    to_all,
+    to_one,
+)
 from cbcp.equilibrium.network.working_set import ENTRY
 from cbcp.model.graph import Graph, turned
 from cbcp.model.records import Records, record_type
 from cbcp.model.values import Floats, Ints
-
-NO_ORIGIN = -1
 
 
 class Conditions(NamedTuple):
@@ -91,8 +97,8 @@ def new_router(graph: Graph, periods: int, origins: int, rows: int) -> Router:
 
 def forget_trees(router: Router) -> None:
     """Call this whenever the travel times change."""
-    router.quickest.purpose["origin"] = NO_ORIGIN
-    router.thriftiest.purpose["origin"] = NO_ORIGIN
+    router.quickest.purpose["origin"] = NO_NODE
+    router.thriftiest.purpose["origin"] = NO_NODE
 
 
 @borrower
@@ -131,8 +137,8 @@ def routes_from_trees(
             purpose.origin = chooser.origin
             purpose.tier = chooser.tier
             purpose.min_per_usd = min_per_usd
-        ends = (chooser.destination, chooser.origin)
-        routes = _with_route(routes, router.traced, conditions, chooser, period, tree, ends)
+        leaf = chooser.destination
+        routes = _with_route(routes, router.traced, conditions, chooser, period, tree, leaf)
     return routes
 
 
@@ -153,10 +159,9 @@ def routes_by_search(
         price_usd = conditions.price_usd[chooser.tier, period]
         lengths = Lengths(conditions.minutes[period], price_usd, min_per_usd)
         guide = router.quickest.labels[period]
-        root = chooser.destination
-        to_one(router.backward, lengths, root, chooser.origin, guide, tree, router.heap)
-        ends = (chooser.origin, root)
-        routes = _with_route(routes, router.traced, conditions, chooser, period, tree, ends)
+        leaf = chooser.origin
+        to_one(router.backward, lengths, chooser.destination, leaf, guide, tree, router.heap)
+        routes = _with_route(routes, router.traced, conditions, chooser, period, tree, leaf)
     return routes
 
 
@@ -168,15 +173,15 @@ def _with_route(
     chooser: Chooser,
     period: int,
     tree: Records,
-    ends: tuple[int, int],
+    leaf: int,
 ) -> Routes:
-    """Add one period's route, which runs through `tree` between its `ends`: a node and the root."""
-    node, root = ends
+    """Add one period's route, which runs between the node `leaf` and the root of `tree`."""
     trips = conditions.trips_per_vehicle[chooser.group, period]
     usd_per_min = trips * conditions.vot_per_min[chooser.group, period]
     first_cell = period * conditions.minutes.shape[1]
     time_usd, toll_usd, row, size = routes
-    while node != root:
+    node = leaf
+    while tree[node].parent != NO_NODE:
         cell = tree[node].cell
         time_usd += usd_per_min * conditions.minutes[period, cell]
         toll_usd += trips * conditions.price_usd[chooser.tier, period, cell]

@@ -65,7 +65,7 @@ def _part_that_rides(market: Market, crossings: _Crossings) -> Floats:
 
     # Where the express lane is free to everyone, all lanes carry the same.
     even_part = np.ravel(arrays.express_lanes / (arrays.express_lanes + arrays.gp_lanes))
-    tolled = market.price_usd.any(axis=0)[crossings.segment, crossings.period]
+    tolled = market.price_usd.max(axis=0)[crossings.segment, crossings.period] > 0
     return np.where(tolled, riding, even_part[crossings.segment])
 
 

@@ -133,8 +133,8 @@ def _cheapest_and_regret(
         if plans[number].cost_usd < plans[best].cost_usd:
             best = number
     regret_usd = 0.0
-    for number in range(plans.size):
-        regret_usd += plans[number].vehicles * (plans[number].cost_usd - plans[best].cost_usd)
+    for plan in plans:
+        regret_usd += plan.vehicles * (plan.cost_usd - plans[best].cost_usd)
     return best, regret_usd
 
 
@@ -144,16 +144,16 @@ def _move(
 ) -> int:
     """Move vehicles between two plans until they cost nearly the same. Returns the work done."""
     net_veh = scratch.net_veh
-    for at in range(target.first_entry, target.end_entry):
-        net_veh[entries[at].cell] += entries[at].share
-    for at in range(source.first_entry, source.end_entry):
-        net_veh[entries[at].cell] -= entries[at].share
+    for entry in entries[target.first_entry : target.end_entry]:
+        net_veh[entry.cell] += entry.share
+    for entry in entries[source.first_entry : source.end_entry]:
+        net_veh[entry.cell] -= entry.share
 
     # Only the lane cells in which the two plans differ matter.
     count = 0
     for plan in (target, source):
-        for at in range(plan.first_entry, plan.end_entry):
-            cell = entries[at].cell
+        for entry in entries[plan.first_entry : plan.end_entry]:
+            cell = entry.cell
             if net_veh[cell] != 0.0:
                 change = scratch.changes[count]
                 change.cell = cell
@@ -188,8 +188,7 @@ def _line_search(
         cost = fixed_cost
         magnitude = abs(fixed_cost)  # Of the sum's parts, which sets the size of its rounding
         slope = 0.0
-        for at in range(changes.size):
-            change = changes[at]
+        for change in changes:
             lane = lanes[change.cell]
             weight = change.vot_per_min * change.load_veh
             cost += weight * lane.minutes
@@ -216,8 +215,8 @@ def _line_search(
                 target = low
             else:
                 target = 0.5 * (low + high)
-        for at in range(changes.size):
-            add_load(lanes[changes[at].cell], (target - made) * changes[at].load_veh)
+        for change in changes:
+            add_load(lanes[change.cell], (target - made) * change.load_veh)
         made = target
     return made
 
@@ -283,8 +282,7 @@ def _trend(
             first_cell = known.entries[known.plans[first_plan].first_entry].cell
             usd_per_min = vot[lanes[first_cell].period]
             fixed_min += trend_veh * plan.cash_usd / usd_per_min
-            for at in range(plan.first_entry, plan.end_entry):
-                entry = known.entries[at]
+            for entry in known.entries[plan.first_entry : plan.end_entry]:
                 lane = lanes[entry.cell]
                 load_veh = trend_veh * entry.share
                 scratch.net_veh[entry.cell] += load_veh

@@ -15,6 +15,8 @@ from cbcp.model.graph import Graph
 from cbcp.model.records import Records, record_type
 from cbcp.model.values import Floats, Ints
 
+NO_NODE = -1
+
 
 class Node:
     """The fields of one node's record."""
@@ -36,7 +38,7 @@ class Label:
     """The fields of a record that says how a search reached one node."""
 
     distance_min: float
-    parent: int  # The node before it
+    parent: int  # The node before it. The root has `NO_NODE`.
     cell: int  # The lane cell that leads from there
     marked: bool  # For the search's own use
 
@@ -60,7 +62,8 @@ class Lengths(NamedTuple):
 
 
 _NODE = record_type(Node)
-_LINK = record_type(Link)
+# Unsigned numbers spare compiled code the check for a negative index.
+_LINK = np.dtype((np.record, [(name, np.uint32) for name in Link.__annotations__]))
 
 
 def adjacency(graph: Graph) -> Adjacency:
@@ -102,6 +105,7 @@ def to_all(
     nodes = order.size
     for node in range(nodes):
         tree[node].distance_min = np.inf
+        tree[node].parent = NO_NODE
         tree[node].marked = True  # It is in the queue, which is a ring.
         queue[node] = order[node]
     tree[root].distance_min = 0.0
@@ -119,8 +123,7 @@ def to_all(
         may_leave = graph.nodes[node].through or node == root
         if so_far_min == np.inf or not may_leave:
             continue
-        for at in range(graph.nodes[node].first_link, graph.nodes[node].end_link):
-            link = graph.links[at]
+        for link in graph.links[graph.nodes[node].first_link : graph.nodes[node].end_link]:
             cell, length_min = _better_lane(link, lengths)
             label = tree[link.head]
             if so_far_min + length_min < label.distance_min:
@@ -132,11 +135,11 @@ def to_all(
                     queue[front + waiting - nodes] = link.head  # A negative index wraps round.
                     waiting += 1
     if visits > nodes:
-        _put_parents_first(order, tree, root, queue)
+        _put_parents_first(order, tree, queue)
 
 
 @borrower
-def _put_parents_first(order: Ints, tree: Records, root: int, spare: Ints) -> None:
+def _put_parents_first(order: Ints, tree: Records, spare: Ints) -> None:
     """Move each node's ancestors ahead of it in `order`. No label may be marked beforehand."""
     nodes = order.size
     placed = 0
@@ -144,12 +147,11 @@ def _put_parents_first(order: Ints, tree: Records, root: int, spare: Ints) -> No
         # Stack the node and its unplaced ancestors at the free end of `spare`, oldest on top.
         node = order[at]
         top = nodes
-        while not tree[node].marked:
+        while node != NO_NODE and not tree[node].marked:
             tree[node].marked = True
             top -= 1
             spare[top] = node
-            if node != root and tree[node].distance_min < np.inf:
-                node = tree[node].parent
+            node = tree[node].parent
         for stacked in range(top, nodes):
             spare[placed] = spare[stacked]
             placed += 1
@@ -177,6 +179,7 @@ def to_one(
         tree[node].distance_min = np.inf
         tree[node].marked = False  # Its label is not yet final.
     tree[root].distance_min = 0.0
+    tree[root].parent = NO_NODE
     heap[0].key = 0.0
     heap[0].node = root
     waiting = 1
@@ -190,8 +193,7 @@ def to_one(
             continue
         tree[node].marked = True
         so_far_min = tree[node].distance_min
-        for at in range(graph.nodes[node].first_link, graph.nodes[node].end_link):
-            link = graph.links[at]
+        for link in graph.links[graph.nodes[node].first_link : graph.nodes[node].end_link]:
             cell, length_min = _better_lane(link, lengths)
             label = tree[link.head]
             if so_far_min + length_min < label.distance_min:

@@ -31,7 +31,9 @@ class Plan:
     vehicles: float
 
 
-ENTRY = record_type(Entry)
+# Most of the solver's memory is entries. A short cell number saves some, and an unsigned one spares
+# compiled code the check for a negative index.
+ENTRY = np.dtype((np.record, [("cell", np.uint32), ("share", np.float64)]))
 PLAN = record_type(Plan)
 
 
@@ -52,7 +54,8 @@ class WorkingSet(NamedTuple):
 class BestPlans(NamedTuple):
     """One `Plan` for each chooser, with no vehicles yet, and their `Entry` records.
 
-    Every plan has its cost, but only those that beat the chooser's known plans have entries.
+    Each `cost_usd` is the least that the chooser could bear, but only a plan that beats the
+    chooser's known plans has entries.
     """
 
     plans: Records
@@ -67,15 +70,20 @@ def empty_set(choosers: int) -> WorkingSet:
 @kernel
 def load_afresh(known: WorkingSet, lanes: Records) -> None:
     """Work out every lane cell's load and time from the plans, which clears any rounding drift."""
-    for cell in range(lanes.size):
-        lanes[cell].load_veh = 0.0
-    for number in range(known.plans.size):
-        plan = known.plans[number]
-        for at in range(plan.first_entry, plan.end_entry):
-            entry = known.entries[at]
-            lanes[entry.cell].load_veh += plan.vehicles * entry.share
-    for cell in range(lanes.size):
-        add_load(lanes[cell], 0.0)
+    for lane in lanes:
+        lane.load_veh = 0.0
+    for plan in known.plans:
+        _put_on_lanes(plan, known.entries, lanes)
+    for lane in lanes:
+        add_load(lane, 0.0)
+
+
+@borrower
+def _put_on_lanes(plan: Plan, entries: Records, lanes: Records) -> None:
+    """Add one plan's vehicles to the loads, and leave the times for later."""
+    vehicles = plan.vehicles
+    for entry in entries[plan.first_entry : plan.end_entry]:
+        lanes[entry.cell].load_veh += vehicles * entry.share
 
 
 @kernel
@@ -100,8 +108,7 @@ def find_costs(
 def update_cost(plan: Plan, entries: Records, lanes: Records, vot: Floats) -> None:
     """Work out a plan's cost at the present times, given the values of time by period."""
     cost_usd = plan.cash_usd
-    for at in range(plan.first_entry, plan.end_entry):
-        entry = entries[at]
+    for entry in entries[plan.first_entry : plan.end_entry]:
         lane = lanes[entry.cell]
         cost_usd += entry.share * vot[lane.period] * lane.minutes
     plan.cost_usd = cost_usd
@@ -152,8 +159,9 @@ def _copy(plan: Plan, entries: Records, copy: Plan, copied_entries: Records, use
     copy.cost_usd = plan.cost_usd
     copy.vehicles = plan.vehicles
     copy.first_entry = used
-    for at in range(plan.first_entry, plan.end_entry):
-        copied_entries[used] = entries[at]
-        used += 1
-    copy.end_entry = used
-    return used
+    copy.end_entry = used + plan.end_entry - plan.first_entry
+    source = entries[plan.first_entry : plan.end_entry]
+    target = copied_entries[copy.first_entry : copy.end_entry]
+    for at in range(source.size):
+        target[at] = source[at]
+    return copy.end_entry

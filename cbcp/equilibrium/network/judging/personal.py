@@ -28,6 +28,7 @@ class _Options(NamedTuple):
 
     @property
     def size(self) -> int:
+        """How many there are."""
         return self.toll_usd.size
 
     def plus(self, toll_usd: float, time_usd: float) -> "_Options":
@@ -35,6 +36,7 @@ class _Options(NamedTuple):
         return _Options(self.toll_usd + toll_usd, self.time_usd + time_usd)
 
     def same_as(self, other: "_Options") -> bool:
+        """Whether the two lists are equal."""
         if self.size != other.size:
             return False
         return all(map(np.array_equal, self, other))
