@@ -7,7 +7,6 @@ In that comparison, each time is the best of five.
 """
 
 import os
-import resource
 import sys
 import time
 import warnings
@@ -18,6 +17,7 @@ os.environ |= {"AEQ_SHOW_PROGRESS": "FALSE", "OMP_NUM_THREADS": "1", "OPENBLAS_N
 
 import numpy as np
 import pandas as pd
+from measuring import peak_megabytes, print_heading, print_row
 
 import cbcp
 from cbcp.theory.examples import diamond
@@ -69,26 +69,11 @@ FREE = cbcp.DiscountPolicy(0, 0)
 REPEATS = 5
 
 
-def print_row(*cells):
-    print("|", " | ".join(cells), "|", flush=True)
-
-
-def print_header(*titles):
-    print_row(*titles)
-    print("|---" * len(titles) + "|")
-
-
 def timed(scenario, policy, gap=1e-6):
     """The seconds that a solve takes, and its outcome."""
     start = time.perf_counter()
     outcome = cbcp.solve(scenario, policy, gap=gap)
     return time.perf_counter() - start, outcome
-
-
-def peak_memory_mb():
-    used = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    units_per_mb = 1e6 if sys.platform == "darwin" else 1e3
-    return used / units_per_mb
 
 
 def peer_assignment(network, algorithm):
@@ -143,7 +128,7 @@ def objective(links, flow_veh, min_per_mile):
 
 def accuracy_table(folder):
     """Compare with the best known solutions. Returns the networks by name."""
-    print_header(
+    print_heading(
         "Network", "To 1e-10", "Gap", "Objective off by", "Flows off by at most", "Peak memory"
     )
     networks = {}
@@ -164,7 +149,7 @@ def accuracy_table(folder):
             f"{outcome.gap:.0e}",
             f"{abs(reached / published.objective - 1):.0e}",
             f"{np.abs(flow_veh - best_veh).max():.1g} veh",
-            f"{peak_memory_mb():,.0f} MB",
+            f"{peak_megabytes():,.0f} MB",
         )
     return networks
 
@@ -172,7 +157,7 @@ def accuracy_table(folder):
 def peer_table(networks):
     """Compare with AequilibraE."""
     print()
-    print_header(
+    print_heading(
         "Network, to 1e-5", "cbcp", "AequilibraE bfw", "exact bfw", "cfw", "Its best ÷ cbcp"
     )
     for name, network in networks.items():
@@ -218,7 +203,7 @@ def credit_cases(folder):
 def credit_table(folder):
     """Time personal budgets on a corridor, and pooled ones on a network."""
     print()
-    print_header("Case", "Credit", "Time", "Gap", "Credit used")
+    print_heading("Case", "Credit", "Time", "Gap", "Credit used")
     for case in credit_cases(folder):
         policy = cbcp.CreditPolicy(case.toll, case.credit, budget=case.budget)
         seconds, outcome = timed(case.scenario, policy)

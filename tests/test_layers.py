@@ -31,6 +31,7 @@ LAYERS = [
     "publishing",
     "cli",
 ]
+JUDGING = ["audit", "legs", "personal", "pooled", "road"]
 # The standard library gives these public names an underscore.
 NOT_PRIVATE = {"_asdict", "_exit", "_fields", "_make", "_replace"}
 
@@ -131,6 +132,7 @@ def test_the_check_on_private_names_can_fail():
     ("judge", "own_parts"),
     [
         ("judge", []),
+        ("network.judge", ["network.plans", *(f"network.judging.{part}" for part in JUDGING)]),
     ],
 )
 def test_a_judge_shares_no_code_with_any_solver(judge, own_parts):

@@ -3,6 +3,9 @@
 - A `kernel` is called from Python. It is compiled on first use, and kept on disk where possible.
 - A `helper` is called from compiled code, so no entry from Python is compiled for it. Called from
   Python all the same, it runs as ordinary Python.
+- A `borrower` is a helper that neither creates an array nor returns one. numba then counts no
+  references to the arrays that it slices or takes from named tuples. With such counting, the
+  searches for routes take three times as long.
 - An `inlined` function is a helper whose body is pasted into its caller before compiling. numba
   optimises a function again inside each of its callers, so a long chain of calls is slow to
   compile. Use this for the middle links of such a chain.
@@ -44,6 +47,11 @@ def kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Let kernels call `function`."""
     return cast(Function, register_jitable(error_model="numpy")(function))
+
+
+def borrower(function: Function) -> Function:
+    """Let kernels call `function`, which only borrows its arrays."""
+    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
 
 
 def inlined(function: Function) -> Function:

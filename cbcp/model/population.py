@@ -16,7 +16,7 @@ import numpy as np
 
 from cbcp.model.arrays import Arrays
 from cbcp.model.parts import multiplied
-from cbcp.model.values import TIE, Bools, Ints, frozen, position
+from cbcp.model.values import TIE, Bools, Floats, Ints, frozen, position
 
 # The numbers of the discounts that a tier may have. One for each named bracket follows these.
 NO_DISCOUNT = 0
@@ -39,12 +39,12 @@ class Rules(NamedTuple):
 class Tier(NamedTuple):
     """One way of being treated, by the numbers above."""
 
-    cash_barred: int
+    cash_barred: int  # 0 or 1
     discount: int
     vehicle: int
 
 
-FULL_PRICE = Tier(cash_barred=False, discount=NO_DISCOUNT, vehicle=DRIVES_ALONE)
+FULL_PRICE = Tier(cash_barred=0, discount=NO_DISCOUNT, vehicle=DRIVES_ALONE)
 
 
 class Population(NamedTuple):
@@ -62,7 +62,7 @@ class _Parts(NamedTuple):
     owner: Ints
     vehicle: Ints
     enrolled: Bools
-    share: list[float]  # Of the owner's demand
+    share: Floats  # Of the owner's demand
 
 
 @lru_cache(maxsize=8)
@@ -80,20 +80,23 @@ def population(arrays: Arrays, rules: Rules) -> Population:
 
     # Those who do not enrol are treated like anyone else in their kind of vehicle.
     parts = _parts(offered_help, rules)
-    treatment = np.column_stack(
-        [
-            cash_barred[parts.owner] & parts.enrolled,
-            np.where(parts.enrolled, discount[parts.owner], NO_DISCOUNT),
-            parts.vehicle,
-        ]
+    treatment = (
+        np.where(parts.enrolled, cash_barred[parts.owner], 0),
+        np.where(parts.enrolled, discount[parts.owner], NO_DISCOUNT),
+        parts.vehicle,
     )
-    rows, row_of = np.unique(np.vstack([FULL_PRICE, treatment]), axis=0, return_inverse=True)
-    tiers = tuple(Tier(*row) for row in rows.tolist())
+    # Of all the possible tiers [cash barred, discount, vehicle], number those that are in use.
+    discounts = FIRST_BRACKET_DISCOUNT + len(rules.discount_brackets)
+    in_use = np.zeros((2, discounts, 1 + len(rules.carpool_shares)), bool)
+    in_use[FULL_PRICE] = True
+    in_use[treatment] = True
+    tier_number = np.cumsum(in_use).reshape(in_use.shape) - 1
+    tiers = tuple(Tier(*place) for place in np.argwhere(in_use).tolist())
     return Population(
         arrays=_with_parts(arrays, parts),
         owner=frozen(parts.owner),
         enrolled=frozen(parts.enrolled),
-        tier=frozen(row_of.reshape(-1)[1:].copy()),
+        tier=frozen(tier_number[treatment]),
         tiers=tiers,
         pays_cash=frozen(np.array([not tier.cash_barred for tier in tiers])),
     )
@@ -107,7 +110,7 @@ def _parts(offered_help: Bools, rules: Rules) -> _Parts:
     shares = by_vehicle[None, :, None] * by_enrolment[:, None, :]  # [group, vehicle, enrolled]
     exists = shares > TIE
     owner, vehicle, enrolled = np.nonzero(exists)
-    return _Parts(owner, vehicle, enrolled == 1, shares[exists].tolist())
+    return _Parts(owner, vehicle, enrolled == 1, shares[exists])
 
 
 def _with_parts(arrays: Arrays, parts: _Parts) -> Arrays:

@@ -9,7 +9,6 @@ The path solver, whose method is in `paths`:
     shifting      Moves vehicles between those plans.
     pooled        The best plan under a pooled budget, from `routes`, `shortest` and `heap`.
     personal      The best plan under a personal budget, from `stages` and `knapsack`.
-    borrowing     The decorator of its compiled helpers.
 
 The convex program is in `convex`, and `tidying` takes the rounding out of its answer. Both solvers
 end with `sharing`, which picks one equilibrium where travellers tie between lanes.

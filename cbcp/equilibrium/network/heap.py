@@ -3,7 +3,7 @@
 The first `size` items are in use, and item i has a key no greater than items 2i + 1 and 2i + 2.
 """
 
-from cbcp.equilibrium.network.borrowing import borrower
+from cbcp.equilibrium.compiled import borrower
 from cbcp.model.records import Records, record_type
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cbcp.equilibrium.network.borrowing import borrower
+from cbcp.equilibrium.compiled import borrower
 from cbcp.equilibrium.network.plans import EXPRESS, GENERAL, lane_cell_shape
 from cbcp.model.latency import Shape
 from cbcp.model.market import Market

@@ -23,8 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import kernel
-from cbcp.equilibrium.network.borrowing import borrower
+from cbcp.equilibrium.compiled import borrower, kernel
 from cbcp.equilibrium.network.choosers import Chooser, trips_per_vehicle
 from cbcp.equilibrium.network.routes import (
     Conditions,

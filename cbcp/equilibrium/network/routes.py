@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.network.borrowing import borrower
+from cbcp.equilibrium.compiled import borrower
 from cbcp.equilibrium.network.choosers import Chooser
 from cbcp.equilibrium.network.heap import ITEM
 from cbcp.equilibrium.network.shortest import (

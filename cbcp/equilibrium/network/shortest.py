@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.network.borrowing import borrower
+from cbcp.equilibrium.compiled import borrower
 from cbcp.equilibrium.network.heap import pop, push
 from cbcp.model.graph import Graph
 from cbcp.model.records import Records, record_type

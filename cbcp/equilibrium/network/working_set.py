@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import kernel
-from cbcp.equilibrium.network.borrowing import borrower
+from cbcp.equilibrium.compiled import borrower, kernel
 from cbcp.equilibrium.network.lane_cells import add_load
 from cbcp.model.records import Records, record_type
 from cbcp.model.values import Floats, Ints

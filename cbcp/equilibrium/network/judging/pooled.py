@@ -13,12 +13,11 @@ Amounts are for one vehicle of the group's mean demand, so each period counts in
 demand in it.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
-from cbcp.equilibrium.compiled import Function, kernel
+from cbcp.equilibrium.compiled import borrower, kernel
 from cbcp.equilibrium.network.judging.road import Road
 from cbcp.equilibrium.network.plans import EXPRESS, GENERAL
 from cbcp.model.market import Market
@@ -84,11 +83,6 @@ class _Memory(NamedTuple):
     question: Records  # [period]
     reach: Records  # [period, node]
     queue: Ints  # Working space
-
-
-def _borrower(function: Function) -> Function:
-    """A `helper` that creates no array and returns none, and so need not count references."""
-    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
 
 
 def least_pooled_costs(market: Market, road: Road, groups: Ints) -> Floats:
@@ -175,7 +169,7 @@ def _greatest_bounds(
                 worth = time_saved_usd / (rising.overspend_usd - falling.overspend_usd)
 
 
-@_borrower
+@borrower
 def _line_at(
     worth: float,
     traveller: _Traveller,
@@ -211,7 +205,7 @@ def _line_at(
     return _Line(time_usd, overspend_usd)
 
 
-@_borrower
+@borrower
 def _find_shortest(
     question: _Question,
     links: _Links,
