@@ -8,7 +8,7 @@
   searches for routes take three times as long.
 - An `inlined` function is a helper whose body is pasted into its caller before compiling. numba
   optimises a function again inside each of its callers, so a long chain of calls is slow to
-  compile. Use this for the middle links of such a chain.
+  compile. Use this for the middle links of such a chain, or to spare a hot loop the cost of a call.
 
 To step through any of them in a debugger, set the environment variable NUMBA_DISABLE_JIT=1.
 """

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper, inlined, kernel
+from cbcp.equilibrium.compiled import borrower, helper, inlined, kernel
 from cbcp.equilibrium.flows import CorridorFlows
 from cbcp.equilibrium.verdict import SLACK, Accounts, Lanes, Verdict
 from cbcp.model.market import Market
@@ -247,7 +247,7 @@ def _fill_accounts(
     return allowed and cells_ridden == 0
 
 
-@helper
+@borrower
 def _knapsack(gain_per_usd: Floats, cost_usd: Floats, offers: int, budget_usd: float) -> float:
     """The most that a budget can gain from the first `offers` items, which may be bought in part.
 

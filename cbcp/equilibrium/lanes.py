@@ -4,7 +4,7 @@ Everyone who is not in the express lane shares the general lanes equally. Δ(x) 
 express lane then saves. It falls as x grows, and is 0 once all the lanes carry the same.
 """
 
-from cbcp.equilibrium.compiled import helper
+from cbcp.equilibrium.compiled import helper, inlined
 from cbcp.model.road import RoadCell
 
 
@@ -31,7 +31,7 @@ def even_flow(road: RoadCell) -> float:
     return road.load_veh * road.express_lanes / (road.express_lanes + road.gp_lanes)
 
 
-@helper
+@inlined  # The corridor solver spends much of its time here.
 def flow_at(road: RoadCell, saving_min: float) -> float:
     """The inverse of `saving`: the least express flow x ≥ 0 with Δ(x) ≤ `saving_min`."""
     if road.delay_min == 0.0 or road.express_lanes == 0.0:

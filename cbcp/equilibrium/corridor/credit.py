@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper, inlined, kernel
+from cbcp.equilibrium.compiled import borrower, helper, inlined, kernel
 from cbcp.equilibrium.corridor.delivery import deliver
 from cbcp.equilibrium.corridor.ladders import Ladders
 from cbcp.equilibrium.corridor.levels import TOLLED_CELL, absorb
@@ -116,7 +116,7 @@ def _pools(travellers: Travellers) -> Pools:
     return pools
 
 
-@helper
+@borrower
 def _same_trips(travellers: Travellers, group: int, other: int) -> bool:
     """Whether two groups cross the same segments, in numbers that keep the same proportion."""
     return bool(

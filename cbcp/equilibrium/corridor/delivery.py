@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper, inlined
+from cbcp.equilibrium.compiled import borrower, helper, inlined
 from cbcp.model.values import Bools, Floats, Ints
 
 UNREACHED = -1
@@ -94,7 +94,7 @@ def _share_in_proportion(ledger: _Ledger) -> None:
             ledger.wanted[cell] -= ledger.spent[cell, pool]
 
 
-@helper
+@borrower
 def _measure_depths(ledger: _Ledger, depths: _Depths) -> bool:
     """Search outward from the cells in want. Returns whether any unspent credit was reached."""
     cells, pools = ledger.room.shape
@@ -175,7 +175,7 @@ def _use_up_chains(ledger: _Ledger, depths: _Depths) -> None:
                     depth -= 1
 
 
-@helper
+@borrower
 def _send(ledger: _Ledger, chain: Ints, end: int) -> None:
     """Send as much as a chain can carry, from the pool at its `end` to the cell at its start."""
     amount = min(ledger.wanted[chain[0]], ledger.unspent[chain[end]])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper, kernel
+from cbcp.equilibrium.compiled import borrower, kernel
 from cbcp.equilibrium.corridor.travellers import Travellers
 from cbcp.equilibrium.lanes import even_flow, flow_at, saving
 from cbcp.model.records import Records, record_type
@@ -99,7 +99,7 @@ def build_ladders(
     return Ladders(rungs, heights)
 
 
-@helper
+@borrower
 def _advance(
     queue: _Queue, travellers: Travellers, tier: int, price_usd: float, segment: int, period: int
 ) -> None:
