@@ -10,15 +10,12 @@ from typing import TYPE_CHECKING
 from cbcp.design.compare import Comparison, compare
 from cbcp.design.optimize import optimize
 from cbcp.design.result import Design
-from cbcp.design.search.simple import optimize_simple
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import evaluate, solve
 from cbcp.equilibrium.ties import Ranges
 from cbcp.errors import CbcpError, InfeasibleError, InputError, SolverError
 from cbcp.files.policies import load_policy
-from cbcp.files.published import published_table
 from cbcp.files.scenarios import load_scenario, save_scenario, scenario_from_tables
-from cbcp.files.tntp import read_tntp, read_tntp_links
 from cbcp.model.latency import BPR, PiecewiseAffine
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.proposal import Proposal
@@ -34,13 +31,23 @@ from cbcp.theory.assumptions import Assumptions, check_assumptions
 from cbcp.theory.construction import credit_to_discount, discount_to_credit
 
 if TYPE_CHECKING:
+    from cbcp.design.search.simple import optimize_simple
+    from cbcp.files.published import published_table
+    from cbcp.files.tntp import read_tntp, read_tntp_links
     from cbcp.reports.memo import report
     from cbcp.sweeps.running import sweep
 
 _forward_old_names()
 
-# These need pandas, which is slow to import, so they load from their modules on first use.
-_LATER = {"report": "cbcp.reports.memo", "sweep": "cbcp.sweeps.running"}
+# Most programs need none of these, so each loads from its module on first use.
+_LATER = {
+    "optimize_simple": "cbcp.design.search.simple",
+    "published_table": "cbcp.files.published",
+    "read_tntp": "cbcp.files.tntp",
+    "read_tntp_links": "cbcp.files.tntp",
+    "report": "cbcp.reports.memo",
+    "sweep": "cbcp.sweeps.running",
+}
 
 
 def __getattr__(name: str) -> object:

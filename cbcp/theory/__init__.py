@@ -11,15 +11,12 @@ The names below are public, and so are the functions of `checks` and `examples`.
 can also be imported as `cbcp.checks` and `cbcp.examples`.
 """
 
-from cbcp.theory import checks, examples
 from cbcp.theory.assumptions import Assumptions, check_assumptions
 from cbcp.theory.construction import credit_to_discount, discount_to_credit
 
 __all__ = [
     "Assumptions",
     "check_assumptions",
-    "checks",
     "credit_to_discount",
     "discount_to_credit",
-    "examples",
 ]
