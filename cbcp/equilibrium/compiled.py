@@ -13,6 +13,7 @@
 To step through any of them in a debugger, set the environment variable NUMBA_DISABLE_JIT=1.
 """
 
+import gc
 import hashlib
 import logging
 import re
@@ -27,6 +28,8 @@ from numba.core import event
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's default is 700 or 2,000.
 
 _IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -92,20 +95,35 @@ def _source(module: str) -> str:
     return Path(file).read_text(encoding="utf-8") if file else ""
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Says once that compiling has begun. numba sends this event only on a cache miss."""
+class _WhileCompiling(event.Listener):  # type: ignore[misc]
+    """Hears when numba compiles one of our functions, which it does only on a cache miss.
 
-    said = False
+    It tells the user once. It also has Python collect garbage less often until the compiling ends,
+    because numba makes so many objects that collecting takes a seventh of its time.
+    """
+
+    def __init__(self) -> None:
+        self.told = False
+        self.thresholds: list[tuple[int, int, int]] = []  # One function can start on another.
 
     def on_start(self, started: event.Event) -> None:
-        module = started.data["dispatcher"].py_func.__module__
-        if module.startswith("cbcp.") and not self.said:
-            self.said = True
+        if not _is_ours(started):
+            return
+        if not self.told:
+            self.told = True
             message = "cbcp: compiling the solver for this machine (first use)."
             logging.getLogger("cbcp.compiling").warning(message)
+        self.thresholds.append(gc.get_threshold())
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
     def on_end(self, ended: event.Event) -> None:
-        """Nothing to add."""
+        if _is_ours(ended):
+            gc.set_threshold(*self.thresholds.pop())
 
 
-event.register("numba:compile", _Notice())
+def _is_ours(compiling: event.Event) -> bool:
+    module: str = compiling.data["dispatcher"].py_func.__module__ or ""
+    return module.startswith("cbcp.")
+
+
+event.register("numba:compile", _WhileCompiling())

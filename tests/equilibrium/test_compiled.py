@@ -1,8 +1,14 @@
 """The cache of compiled code is used when it is right, and only then."""
 
+import gc
 import os
 import subprocess
 import sys
+
+import pytest
+from numba import TypingError, njit
+
+from cbcp.equilibrium import lanes
 
 KERNEL = """
 from cbcp.equilibrium.compiled import kernel
@@ -50,3 +56,10 @@ def test_the_cache_notices_constants_in_imported_files(tmp_path):
     assert answer_and_hits(offset=1, rate=10) == (21, 1)
     assert answer_and_hits(offset=2, rate=10) == (22, 0)
     assert answer_and_hits(offset=2, rate=30) == (62, 0)  # The kernel's file does not import this.
+
+
+def test_compiling_leaves_garbage_collection_as_it_was_even_if_it_fails():
+    before = gc.get_threshold()
+    with pytest.raises(TypingError):
+        njit(lanes.saving)("not a road", 0.0)
+    assert gc.get_threshold() == before
