@@ -144,7 +144,7 @@ class Constraints:
         solution = outcome.solution
         limits = self.by_cell
         eligible_veh = outcome.eligible_flow
-        express_veh = solution.verdict.lanes.express_veh
+        express_veh = solution.verdict.lanes["express_veh"]
         ineligible_veh = express_veh - eligible_veh
 
         def too_few(flow_veh: Floats, least_veh: Floats, eligible: bool) -> Floats:

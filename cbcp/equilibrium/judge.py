@@ -21,7 +21,7 @@ import numpy as np
 
 from cbcp.equilibrium.compiled import borrower, helper, inlined, kernel
 from cbcp.equilibrium.flows import CorridorFlows
-from cbcp.equilibrium.verdict import SLACK, Accounts, Lanes, Verdict
+from cbcp.equilibrium.verdict import ACCOUNT, LANES, SLACK, Verdict
 from cbcp.model.market import Market
 from cbcp.model.records import Records
 from cbcp.model.road import Curve, curve_records
@@ -62,9 +62,8 @@ def judge(market: Market, flows: CorridorFlows) -> Verdict:
     side_veh = _NO_FLOWS if flows.side_veh is None else frozen(flows.side_veh)
     express_veh = frozen(flows.express_veh)
 
-    # The kernel fills these in, a row for each field. That is quicker than handing back new arrays.
-    by_cell = np.zeros((len(Lanes._fields), *arrays.cells))
-    by_group = np.zeros((len(Accounts._fields), len(arrays.groups)))
+    lanes = np.zeros(arrays.cells, LANES)
+    accounts = np.zeros(len(arrays.groups), ACCOUNT)
     totals = _weigh(
         arrays.road,
         side_road,
@@ -73,10 +72,10 @@ def judge(market: Market, flows: CorridorFlows) -> Verdict:
         market.pays_cash,
         express_veh,
         side_veh,
-        by_cell,
-        by_group,
+        lanes,
+        accounts,
     )
-    return Verdict(*totals, Lanes._make(by_cell), Accounts._make(by_group))
+    return Verdict(*totals, lanes, accounts)
 
 
 @kernel
@@ -88,12 +87,10 @@ def _weigh(
     pays_cash: Bools,
     express_veh: Floats,
     side_veh: Floats,
-    by_cell: Floats,
-    by_group: Floats,
+    lanes: Records,
+    accounts: Records,
 ) -> tuple[float, float, float, float]:
     """Fill in the lanes and the accounts, and return the four numbers of the `Verdict`."""
-    lanes = Lanes(by_cell[0], by_cell[1], by_cell[2], by_cell[3], by_cell[4])
-    accounts = Accounts(by_group[0], by_group[1], by_group[2], by_group[3])
     _time_the_lanes(road, side_road, express_veh, side_veh, lanes)
     allowed = _fill_accounts(road, lanes, groups, price_usd, pays_cash, express_veh, accounts)
 
@@ -102,9 +99,10 @@ def _weigh(
     eligible_cost_usd = 0.0
     ineligible_cost_usd = 0.0
     for group in range(groups.tier.size):
-        regret_usd += accounts.regret_usd[group]
-        revenue_usd += accounts.cash_usd[group]
-        cost_usd = accounts.time_cost_usd[group] + accounts.cash_usd[group]
+        account = accounts[group]
+        regret_usd += account.regret_usd
+        revenue_usd += account.cash_usd
+        cost_usd = account.time_cost_usd + account.cash_usd
         if groups.eligible[group]:
             eligible_cost_usd += cost_usd
         else:
@@ -130,12 +128,12 @@ def _minutes(curve: Curve, lane_flow_veh: float) -> float:
 
 @inlined
 def _time_the_lanes(
-    road: Records, side_road: Records, express_veh: Floats, side_veh: Floats, lanes: Lanes
+    road: Records, side_road: Records, express_veh: Floats, side_veh: Floats, lanes: Records
 ) -> None:
     """The flows and times of each cell. `outside_min` is NaN where the flows are impossible."""
     groups, segments, periods = express_veh.shape
     # One flat loop over the cells lets the processor add several at once.
-    total_veh = lanes.express_veh.flat
+    total_veh = np.zeros(road.size)
     flat_veh = express_veh.flat
     for group in range(groups):
         for at in range(road.size):
@@ -144,7 +142,7 @@ def _time_the_lanes(
     for segment in range(segments):
         for period in range(periods):
             cell = road[segment, period]
-            riders = lanes.express_veh[segment, period]
+            riders = total_veh[segment * periods + period]
             outside = cell.load_veh - riders
             aside = 0.0
             side_min = np.inf
@@ -164,36 +162,26 @@ def _time_the_lanes(
             if not 0.0 <= aside <= outside + SLACK * cell.load_veh:
                 outside_min = np.nan
 
-            lanes.express_min[segment, period] = express_min
-            lanes.gp_min[segment, period] = gp_min
-            lanes.side_min[segment, period] = side_min
-            lanes.outside_min[segment, period] = outside_min
+            state = lanes[segment, period]
+            state.express_veh = riders
+            state.express_min = express_min
+            state.gp_min = gp_min
+            state.side_min = side_min
+            state.outside_min = outside_min
 
 
 @inlined
 def _fill_accounts(
     road: Records,
-    lanes: Lanes,
+    lanes: Records,
     groups: _Groups,
     price_usd: Floats,
     pays_cash: Bools,
     express_veh: Floats,
-    accounts: Accounts,
+    accounts: Records,
 ) -> bool:
     """What each group bears and could bear. Returns whether all keep to their trips and limits."""
-    count, segments, periods = express_veh.shape
-    # The best time without paying, and what the express lane saves on that.
-    untolled_min = np.zeros(road.shape)
-    saving_min = np.zeros(road.shape)
-    for segment in range(segments):
-        for period in range(periods):
-            best_min = min(lanes.gp_min[segment, period], lanes.side_min[segment, period])
-            untolled_min[segment, period] = best_min
-            if road[segment, period].express_lanes > 0.0:
-                saving_min[segment, period] = max(
-                    best_min - lanes.express_min[segment, period], 0.0
-                )
-
+    count, _, periods = express_veh.shape
     # The rides that one group's credit could buy: the gain for a dollar, and the cost of each.
     gain_per_usd = np.zeros(road.size)
     cost_usd = np.zeros(road.size)
@@ -212,20 +200,21 @@ def _fill_accounts(
                 people = groups.demand_veh[group, period]
                 vot = groups.vot_per_min[group, period]
                 price = price_usd[tier, segment, period]
-                express_min = lanes.express_min[segment, period]
+                state = lanes[segment, period]
 
                 # What the group does.
                 riders = express_veh[group, segment, period]
                 allowed &= 0.0 <= riders <= people * (1.0 + SLACK)
                 cells_ridden += riders != 0.0
-                outside_min = lanes.outside_min[segment, period]
-                time_cost_usd += vot * (riders * express_min + (people - riders) * outside_min)
+                minutes = riders * state.express_min + (people - riders) * state.outside_min
+                time_cost_usd += vot * minutes
                 charged_usd += riders * price
 
                 # What it could do, without credit and then with it.
-                worth_usd = vot * saving_min[segment, period]
+                untolled_min = min(state.gp_min, state.side_min)
+                worth_usd = vot * max(untolled_min - state.express_min, 0.0)
                 surplus_usd = max(worth_usd - price, 0.0) if may_pay_cash or price == 0.0 else 0.0
-                least_cost_usd += people * (vot * untolled_min[segment, period] - surplus_usd)
+                least_cost_usd += people * (vot * untolled_min - surplus_usd)
                 if budget_usd > 0.0 and worth_usd > surplus_usd:
                     gain_per_usd[offers] = (worth_usd - surplus_usd) / price
                     cost_usd[offers] = people * price
@@ -235,10 +224,11 @@ def _fill_accounts(
 
         allowed &= may_pay_cash or charged_usd <= budget_usd * (1.0 + SLACK)
         cash_usd = max(charged_usd - budget_usd, 0.0) if may_pay_cash else 0.0
-        accounts.time_cost_usd[group] = time_cost_usd
-        accounts.cash_usd[group] = cash_usd
-        accounts.credit_used_usd[group] = min(charged_usd, budget_usd)
-        accounts.regret_usd[group] = max(time_cost_usd + cash_usd - least_cost_usd, 0.0)
+        account = accounts[group]
+        account.time_cost_usd = time_cost_usd
+        account.cash_usd = cash_usd
+        account.credit_used_usd = min(charged_usd, budget_usd)
+        account.regret_usd = max(time_cost_usd + cash_usd - least_cost_usd, 0.0)
 
     # Any flow that the loops above did not count is off its group's trip.
     flat_veh = express_veh.flat

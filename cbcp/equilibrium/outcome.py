@@ -93,7 +93,7 @@ class Outcome:
     @property
     def subsidy(self) -> float:
         """Dollars of toll that riders did not pay in cash: discounts, and credit that was spent."""
-        at_full_toll_usd = float((self.solution.verdict.lanes.express_veh * self.toll).sum())
+        at_full_toll_usd = float((self.solution.verdict.lanes["express_veh"] * self.toll).sum())
         return max(at_full_toll_usd - self.revenue, 0.0)
 
     @property
@@ -152,12 +152,12 @@ class Outcome:
     @property
     def express_time_min(self) -> Floats:
         """Minutes in the express lane [segment, period]; the general lanes' where there is none."""
-        return self.solution.verdict.lanes.express_min.copy()
+        return self.solution.verdict.lanes["express_min"].copy()
 
     @property
     def gp_time_min(self) -> Floats:
         """Minutes in the general-purpose lanes, as [segment, period]."""
-        return self.solution.verdict.lanes.gp_min.copy()
+        return self.solution.verdict.lanes["gp_min"].copy()
 
     @property
     def saving_min(self) -> Floats:
@@ -182,7 +182,9 @@ class Outcome:
     def trip_min(self) -> float:
         """Minutes that the mean trip takes."""
         lanes = self.solution.verdict.lanes
-        minutes = self.solution.per_group(general=lanes.outside_min, express=lanes.express_min)
+        minutes = self.solution.per_group(
+            general=lanes["outside_min"], express=lanes["express_min"]
+        )
         trips = self.scenario.arrays.demand_veh.sum()
         return float(minutes.sum() / (trips or 1.0))
 

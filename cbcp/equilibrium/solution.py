@@ -75,12 +75,12 @@ class Solution:
             trips=self.merged(self.market.arrays.mean_demand_veh * self.market.arrays.periods),
             crossings=self.per_group(general=1.0, express=1.0),
             express_crossings=self.per_group(general=0.0, express=1.0),
-            minutes=self.per_group(general=lanes.outside_min, express=lanes.express_min),
-            time_cost_usd=self.merged(accounts.time_cost_usd),
-            cash_usd=self.merged(accounts.cash_usd),
+            minutes=self.per_group(general=lanes["outside_min"], express=lanes["express_min"]),
+            time_cost_usd=self.merged(accounts["time_cost_usd"]),
+            cash_usd=self.merged(accounts["cash_usd"]),
             credit_given_usd=self.merged(self.market.budget_usd),
-            credit_used_usd=self.merged(accounts.credit_used_usd),
-            regret_usd=self.merged(accounts.regret_usd),
+            credit_used_usd=self.merged(accounts["credit_used_usd"]),
+            regret_usd=self.merged(accounts["regret_usd"]),
         )
 
     @property

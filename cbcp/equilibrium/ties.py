@@ -79,8 +79,8 @@ class Equilibria:
         self.unit_veh = float(arrays.load_veh.max()) or 1.0
         self.unlimited_veh = self.unit_veh * arrays.road.size
 
-        saving_min = verdict.lanes.gp_min - verdict.lanes.express_min
-        saves_nothing = np.abs(saving_min) <= 1e-3 * tolerance * verdict.lanes.gp_min
+        saving_min = verdict.lanes["gp_min"] - verdict.lanes["express_min"]
+        saves_nothing = np.abs(saving_min) <= 1e-3 * tolerance * verdict.lanes["gp_min"]
         saving_min[saves_nothing] = 0.0
         # These three are [group, segment, period].
         price_usd = market.price_usd[market.tier]
@@ -128,7 +128,7 @@ class Equilibria:
     def _lane_leeway(self, saves_nothing: Bools) -> _Leeway:
         """By cell. The flow is fixed, unless all the lanes are on the flat part of their curve."""
         arrays = self.market.arrays
-        express_veh = self.verdict.lanes.express_veh
+        express_veh = self.verdict.lanes["express_veh"]
         general_veh = arrays.load_veh - express_veh
         if self.flows.side_veh is not None:
             general_veh = general_veh - self.flows.side_veh

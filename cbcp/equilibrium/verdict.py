@@ -2,28 +2,32 @@
 
 from typing import NamedTuple
 
-from cbcp.model.values import Floats
+from cbcp.model.records import Records, record_type
 
 SLACK = 1e-9  # The rounding that a judge allows in demand and in budgets, as a share of each.
 
 
-class Lanes(NamedTuple):
-    """The state of the road under some flows. Each field is [segment, period]."""
+class Lanes:
+    """The fields of a record for the state of one cell under some flows."""
 
-    express_veh: Floats
-    express_min: Floats  # The general lanes' time, where there is no express lane
-    gp_min: Floats
-    side_min: Floats  # Infinite where there is no side road
-    outside_min: Floats  # The mean time of all who are not in the express lane
+    express_veh: float
+    express_min: float  # The general lanes' time, where there is no express lane
+    gp_min: float
+    side_min: float  # Infinite where there is no side road
+    outside_min: float  # The mean time of all who are not in the express lane
 
 
-class Accounts(NamedTuple):
-    """Dollars over all the periods. Each field is by group."""
+class Account:
+    """The fields of a record for one group's dollars over all the periods."""
 
-    time_cost_usd: Floats
-    cash_usd: Floats
-    credit_used_usd: Floats
-    regret_usd: Floats  # What the group would save by its best affordable choice
+    time_cost_usd: float
+    cash_usd: float
+    credit_used_usd: float
+    regret_usd: float  # What the group would save by its best affordable choice
+
+
+LANES = record_type(Lanes)
+ACCOUNT = record_type(Account)
 
 
 class Verdict(NamedTuple):
@@ -38,5 +42,5 @@ class Verdict(NamedTuple):
     eligible_cost_usd: float
     ineligible_cost_usd: float
     revenue_usd: float
-    lanes: Lanes
-    accounts: Accounts
+    lanes: Records  # `Lanes` for each [segment, period]
+    accounts: Records  # An `Account` for each group

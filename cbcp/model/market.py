@@ -144,21 +144,22 @@ def _tolls(arrays: Arrays, proposal: Proposal) -> Floats:
 
 def _prices(arrays: Arrays, proposal: Proposal, people: Population) -> Floats:
     """Dollars a ride, as [tier, segment, period]: the toll, less each discount in turn."""
-    price_usd = np.empty((len(people.tiers), *arrays.cells))
-    price_usd[:] = _tolls(arrays, proposal)
-
+    toll_usd = _tolls(arrays, proposal)
     discounts: dict[int, float | Floats] = {}
     if proposal.discount is not None:
         discounts[ELIGIBLE_DISCOUNT] = arrays.by_cell(proposal.discount, "Policy", "discount")
     if proposal.discount_by_bracket is not None:
         discounts.update(enumerate(proposal.discount_by_bracket.values(), FIRST_BRACKET_DISCOUNT))
 
-    for number, tier in enumerate(people.tiers):
+    by_tier = []
+    for tier in people.tiers:
+        price_usd = toll_usd
         if tier.discount in discounts:
-            price_usd[number] *= 1.0 - discounts[tier.discount]
+            price_usd = price_usd * (1.0 - discounts[tier.discount])
         if tier.vehicle != DRIVES_ALONE:
-            price_usd[number] *= 1.0 - proposal.carpools[tier.vehicle - 1]["discount"]
-    return price_usd
+            price_usd = price_usd * (1.0 - proposal.carpools[tier.vehicle - 1]["discount"])
+        by_tier.append(price_usd)
+    return np.array(by_tier)
 
 
 def _credits(arrays: Arrays, proposal: Proposal, people: Population) -> Floats:

@@ -20,14 +20,14 @@ def lane_table(outcome: Outcome) -> "pd.DataFrame":
     scenario = outcome.scenario
     state = outcome.solution.verdict.lanes
     no_toll = np.zeros(scenario.arrays.cells)
-    express_min = np.where(scenario.arrays.has_express[:, None], state.express_min, np.inf)
+    express_min = np.where(scenario.arrays.has_express[:, None], state["express_min"], np.inf)
     columns = {
         "flow_veh": [
-            state.express_veh,
-            outcome.segment_flow - state.express_veh,
+            state["express_veh"],
+            outcome.segment_flow - state["express_veh"],
             outcome.side_flow,
         ],
-        "time_min": [express_min, state.gp_min, state.side_min],
+        "time_min": [express_min, state["gp_min"], state["side_min"]],
         "toll_usd": [outcome.toll, no_toll, no_toll],
     }
     lanes = ["express", "general", "side road"]

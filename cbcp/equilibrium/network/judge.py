@@ -19,7 +19,7 @@ from cbcp.equilibrium.network.judging.personal import least_personal_costs
 from cbcp.equilibrium.network.judging.pooled import least_pooled_costs
 from cbcp.equilibrium.network.judging.road import Road, as_lanes, road_under
 from cbcp.equilibrium.network.plans import EXPRESS, Plans
-from cbcp.equilibrium.verdict import SLACK, Accounts, Verdict
+from cbcp.equilibrium.verdict import ACCOUNT, SLACK, Verdict
 from cbcp.model.market import Market
 from cbcp.model.values import Bools, Floats
 
@@ -56,13 +56,19 @@ def judge(market: Market, plans: Plans) -> Verdict:
     cash_usd = np.where(market.may_pay_cash, owed_usd, 0.0)
     borne_usd = found.time_cost_usd + cash_usd
     regret_usd = np.maximum(borne_usd - _least_costs(market, road, has_own_budget), 0)
+
+    accounts = np.empty(groups, ACCOUNT)
+    accounts["time_cost_usd"] = found.time_cost_usd
+    accounts["cash_usd"] = cash_usd
+    accounts["credit_used_usd"] = credit_used_usd
+    accounts["regret_usd"] = regret_usd
     return Verdict(
         gap=_gap(market, regret_usd, borne_usd) if allowed else np.inf,
         eligible_cost_usd=float(borne_usd[arrays.eligible].sum()),
         ineligible_cost_usd=float(borne_usd[~arrays.eligible].sum()),
         revenue_usd=float(cash_usd.sum()),
         lanes=as_lanes(road),
-        accounts=Accounts(found.time_cost_usd, cash_usd, credit_used_usd, regret_usd),
+        accounts=accounts,
     )
 
 

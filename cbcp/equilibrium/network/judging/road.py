@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from cbcp.equilibrium.network.plans import EXPRESS, GENERAL
-from cbcp.equilibrium.verdict import Lanes
+from cbcp.equilibrium.verdict import LANES
 from cbcp.model.market import Market
+from cbcp.model.records import Records
 from cbcp.model.values import Floats
 
 
@@ -49,13 +50,13 @@ def road_under(market: Market, flow_veh: sparse.csr_array) -> Road:
     return Road(load_veh, minutes, price_usd)
 
 
-def as_lanes(road: Road) -> Lanes:
+def as_lanes(road: Road) -> Records:
     """The road as a verdict reports it."""
     general_min = road.minutes[:, GENERAL].T
-    return Lanes(
-        express_veh=road.load_veh[:, EXPRESS].T,
-        express_min=road.minutes[:, EXPRESS].T,
-        gp_min=general_min,
-        side_min=np.full(general_min.shape, np.inf),
-        outside_min=general_min,
-    )
+    lanes = np.empty(general_min.shape, LANES)
+    lanes["express_veh"] = road.load_veh[:, EXPRESS].T
+    lanes["express_min"] = road.minutes[:, EXPRESS].T
+    lanes["gp_min"] = general_min
+    lanes["side_min"] = np.inf
+    lanes["outside_min"] = general_min
+    return lanes
