@@ -27,7 +27,7 @@ def _holders_values_vary(market: Market) -> bool:
 
 
 def _holders_discount_is_uneven(market: Market) -> bool:
-    if not market.has_credit:
+    if not (market.has_credit and market.has_discount):
         return False
     uneven = np.isnan(market.toll_share)
     return bool(np.count_nonzero(market.credit_usd[uneven[market.tier]]))

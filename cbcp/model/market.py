@@ -80,9 +80,14 @@ class Market:
         return self.pays_cash[self.tier]
 
     @cached_property
+    def has_discount(self) -> bool:
+        """Whether any tier pays less than the full toll anywhere."""
+        return bool(np.count_nonzero(self.price_usd != self.toll_usd))
+
+    @cached_property
     def toll_share(self) -> Floats:
         """By tier, the share of the toll that it pays. NaN if that differs from cell to cell."""
-        if not np.count_nonzero(self.price_usd != self.toll_usd):
+        if not self.has_discount:
             return np.ones(len(self.price_usd))
         share = self.price_usd.sum(axis=(1, 2)) / self.toll_usd.sum()
         in_proportion = share[:, None, None] * self.toll_usd

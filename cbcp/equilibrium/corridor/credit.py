@@ -75,7 +75,8 @@ def _pools(travellers: Travellers) -> Pools:
     order = np.zeros(groups, np.int64)
     count = 0
     for group in travellers.by_trip:
-        if travellers.credit_usd[group] > 0.0 and travellers.mean_demand_veh[group] > 0.0:
+        spends = travellers.on_credit[group] and travellers.credit_usd[group] > 0.0
+        if spends and travellers.mean_demand_veh[group] > 0.0:
             place = count
             while place > 0 and _same_trips(travellers, order[place - 1], group):
                 if travellers.credit_usd[order[place - 1]] <= travellers.credit_usd[group]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import helper, inlined
+from cbcp.equilibrium.compiled import borrower, helper, inlined
 from cbcp.equilibrium.lanes import flow_at, saving
 from cbcp.model.records import Records, record_type
 from cbcp.model.values import TIE, Floats
@@ -159,7 +159,7 @@ def _have_met(low: _Trial, high: _Trial) -> bool:
     return high.level - low.level <= PRECISION * high.level
 
 
-@helper
+@borrower
 def _try_level(
     road: Records, rungs: Records, cells: Records, supply_usd: float, level: float, ties: float
 ) -> _Trial:

@@ -122,6 +122,8 @@ def express_flows(market: Market) -> Floats:
         return _flows_without_credit(market, on_credit)
     while True:
         express_veh = _flows(market, on_credit)
+        if not np.count_nonzero(market.credit_usd[~on_credit]):  # No cash payer holds credit.
+            return express_veh
         newcomers = _payers_with_credit_left(market, express_veh, on_credit)
         if not newcomers.size:
             return express_veh
@@ -164,8 +166,6 @@ def _build_and_seat(
 def _payers_with_credit_left(market: Market, express_veh: Floats, on_credit: Bools) -> Ints:
     """The groups that were seated as cash payers, but were charged less than their budgets."""
     groups = np.flatnonzero((market.credit_usd > 0) & ~on_credit)
-    if not groups.size:
-        return groups
     charged_usd = (express_veh[groups] * market.price_usd[market.tier[groups]]).sum(axis=(1, 2))
     has_some_left: Bools = charged_usd < market.budget_usd[groups] * (1 - TIE)
     return groups[has_some_left]

@@ -18,7 +18,7 @@ class Travellers(NamedTuple):
     vot_per_min: Floats  # [group, period]
     tier: Ints  # Groups of one tier face the same prices.
     on_credit: Bools  # Whether it pays from its credit alone. If not, it is a cash payer.
-    credit_usd: Floats  # For each traveller, at the full toll. It is 0 for a cash payer.
+    credit_usd: Floats  # For each traveller, at the full toll. It counts only if `on_credit`.
     pattern: Ints  # Shared by groups whose demand rises and falls in proportion
     by_vot: Ints  # The groups from the highest value of time to the lowest, as [period, rank]
     by_trip: Ints  # The groups in order of first segment, last segment and pattern
@@ -28,8 +28,8 @@ def travellers_of(market: Market, on_credit: Bools) -> Travellers:
     """The market's groups, of which the ones given pay from their credit alone."""
     arrays = market.arrays
     credit_usd = market.credit_usd
-    if market.has_credit:
-        credit_usd = _credit_at_full_toll(market, on_credit)
+    if market.has_credit and market.has_discount:
+        credit_usd = _credit_at_full_toll(market)
     return Travellers(
         arrays.first,
         arrays.last,
@@ -45,9 +45,9 @@ def travellers_of(market: Market, on_credit: Bools) -> Travellers:
     )
 
 
-def _credit_at_full_toll(market: Market, on_credit: Bools) -> Floats:
+def _credit_at_full_toll(market: Market) -> Floats:
     """By group, the credit that would buy the same rides with no discount."""
     toll_share = market.toll_share[market.tier]
     # Those who ride for nothing everywhere need no credit: the ladders seat them.
-    spends = on_credit & (toll_share > 0)
+    spends = toll_share > 0
     return frozen(np.divide(market.credit_usd, toll_share, out=np.zeros(spends.size), where=spends))
