@@ -175,8 +175,12 @@ def _credits(arrays: Arrays, proposal: Proposal, people: Population) -> Floats:
     credit_usd = _eligible_credits(arrays, given)
     for bracket, amount in (proposal.credit_by_bracket or {}).items():
         credit_usd[arrays.brackets[bracket]] = amount
-    credit_usd *= credit_share(proposal, arrays.periods)
-    return np.where(people.enrolled, credit_usd[people.owner], 0.0)
+    if proposal.credit_per != "periods":
+        credit_usd *= credit_share(proposal, arrays.periods)
+    by_part_usd: Floats = credit_usd[people.owner]
+    if proposal.enrolment < 1:  # Otherwise, whoever was offered credit is enrolled.
+        by_part_usd[~people.enrolled] = 0.0
+    return by_part_usd
 
 
 def _eligible_credits(arrays: Arrays, given: Amounts) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import borrower, helper, inlined, kernel
+from cbcp.equilibrium.compiled import borrower, helper, inlined
 from cbcp.equilibrium.corridor.delivery import deliver
 from cbcp.equilibrium.corridor.ladders import Ladders
 from cbcp.equilibrium.corridor.levels import TOLLED_CELL, absorb
@@ -42,7 +42,7 @@ class _Task:
 _TASK = record_type(_Task)
 
 
-@kernel
+@inlined
 def spend_credit(
     road: Records,
     travellers: Travellers,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbcp.equilibrium.compiled import borrower, kernel
+from cbcp.equilibrium.compiled import borrower, helper
 from cbcp.equilibrium.corridor.travellers import Travellers
 from cbcp.equilibrium.lanes import even_flow, flow_at, saving
 from cbcp.model.records import Records, record_type
@@ -42,7 +42,7 @@ RUNG = record_type(Rung)
 _QUEUE = record_type(_Queue)
 
 
-@kernel
+@helper
 def build_ladders(
     road: Records, travellers: Travellers, price_usd: Floats, pays_cash: Bools
 ) -> Ladders:
@@ -115,7 +115,7 @@ def _advance(
             break
 
 
-@kernel
+@helper
 def seat_payers(
     road: Records, demand_veh: Floats, ladders: Ladders, on_credit_veh: Floats, express_veh: Floats
 ) -> None:

@@ -107,7 +107,7 @@ from cbcp.equilibrium.corridor.travellers import Travellers, travellers_of
 from cbcp.equilibrium.flows import Candidate, CorridorFlows
 from cbcp.model.market import Market
 from cbcp.model.records import Records
-from cbcp.model.values import TIE, Bools, Floats, Ints
+from cbcp.model.values import TIE, Bools, Floats
 
 
 def candidates(market: Market) -> list[Candidate]:
@@ -118,54 +118,53 @@ def candidates(market: Market) -> list[Candidate]:
 def express_flows(market: Market) -> Floats:
     """Vehicles in the express lane at the equilibrium, as [group, segment, period]."""
     on_credit = ~market.may_pay_cash
-    if not market.has_credit:
-        return _flows_without_credit(market, on_credit)
     while True:
         express_veh = _flows(market, on_credit)
-        if not np.count_nonzero(market.credit_usd[~on_credit]):  # No cash payer holds credit.
-            return express_veh
         newcomers = _payers_with_credit_left(market, express_veh, on_credit)
-        if not newcomers.size:
+        if not newcomers:
             return express_veh
         on_credit[newcomers] = True
 
 
 def _flows(market: Market, on_credit: Bools) -> Floats:
-    """The three steps of the method, given which groups pay from their credit alone."""
-    road = market.arrays.road
-    travellers = travellers_of(market, on_credit)
-    express_veh = np.zeros((on_credit.size, *road.shape))
-    on_credit_veh = np.zeros(road.shape)
+    """The flows, given which groups pay from their credit alone.
 
-    ladders = build_ladders(road, travellers, market.price_usd, market.pays_cash)
-    spend_credit(road, travellers, market.toll_usd, ladders, express_veh, on_credit_veh)
-    seat_payers(road, travellers.demand_veh, ladders, on_credit_veh, express_veh)
-    return express_veh
-
-
-def _flows_without_credit(market: Market, on_credit: Bools) -> Floats:
-    """Steps 1 and 3 alone. They are so quick that it pays to run them in one compiled call.
-
-    A group may still be `on_credit` here: it has none and may not pay cash, so it rides only free.
+    A group may be `on_credit` where there is none. It may not pay cash, so it rides only free.
     """
     road = market.arrays.road
     travellers = travellers_of(market, on_credit)
     express_veh = np.zeros((on_credit.size, *road.shape))
-    _build_and_seat(road, travellers, market.price_usd, market.pays_cash, express_veh)
+    steps = _all_three_steps if market.has_credit else _without_step_two
+    steps(road, travellers, market.price_usd, market.pays_cash, express_veh)
     return express_veh
 
 
 @kernel
-def _build_and_seat(
+def _all_three_steps(
     road: Records, travellers: Travellers, price_usd: Floats, pays_cash: Bools, express_veh: Floats
 ) -> None:
+    """The method, which fills in `express_veh`."""
+    toll_usd = price_usd[0]
+    on_credit_veh = np.zeros(road.shape)
+    ladders = build_ladders(road, travellers, price_usd, pays_cash)
+    spend_credit(road, travellers, toll_usd, ladders, express_veh, on_credit_veh)
+    seat_payers(road, travellers.demand_veh, ladders, on_credit_veh, express_veh)
+
+
+@kernel
+def _without_step_two(
+    road: Records, travellers: Travellers, price_usd: Floats, pays_cash: Bools, express_veh: Floats
+) -> None:
+    """The method where nobody has credit. It spares the wait for step 2 to be compiled."""
     ladders = build_ladders(road, travellers, price_usd, pays_cash)
     seat_payers(road, travellers.demand_veh, ladders, np.zeros(road.shape), express_veh)
 
 
-def _payers_with_credit_left(market: Market, express_veh: Floats, on_credit: Bools) -> Ints:
+def _payers_with_credit_left(market: Market, express_veh: Floats, on_credit: Bools) -> list[int]:
     """The groups that were seated as cash payers, but were charged less than their budgets."""
+    if not (market.has_credit and np.count_nonzero(market.credit_usd[~on_credit])):
+        return []
     groups = np.flatnonzero((market.credit_usd > 0) & ~on_credit)
     charged_usd = (express_veh[groups] * market.price_usd[market.tier[groups]]).sum(axis=(1, 2))
-    has_some_left: Bools = charged_usd < market.budget_usd[groups] * (1 - TIE)
-    return groups[has_some_left]
+    has_some_left = charged_usd < market.budget_usd[groups] * (1 - TIE)
+    return list(groups[has_some_left])
