@@ -15,7 +15,8 @@ from cbcp.equilibrium.corridor.ladders import Ladders
 from cbcp.equilibrium.corridor.levels import TOLLED_CELL, absorb
 from cbcp.equilibrium.corridor.travellers import Travellers
 from cbcp.equilibrium.lanes import flow_at
-from cbcp.model.records import Records, record_type
+from cbcp.model.records import Records
+from cbcp.model.road import RoadCell
 from cbcp.model.values import TIE, Bools, Floats, Ints
 
 ROUNDING = 1e-14  # A shortfall of this share of a sum of dollars is no shortfall.
@@ -30,16 +31,6 @@ class Pools(NamedTuple):
     last: Ints
     demand_veh: Floats  # [pool, period]
     budget_usd: Floats
-
-
-class _Task:
-    """The fields of a task, whose cells are `cells[start:stop]`."""
-
-    start: int
-    stop: int
-
-
-_TASK = record_type(_Task)
 
 
 @inlined
@@ -135,7 +126,7 @@ def _tolled_cells(road: Records, toll_usd: Floats) -> Records:
     count = 0
     for segment in range(segments):
         for period in range(periods):
-            if toll_usd[segment, period] > 0.0 and flow_at(road[segment, period], 0.0) > 0.0:
+            if toll_usd[segment, period] > 0.0 and _can_save_time(road[segment, period]):
                 cells[count].segment = segment
                 cells[count].period = period
                 cells[count].toll_usd = toll_usd[segment, period]
@@ -143,22 +134,28 @@ def _tolled_cells(road: Records, toll_usd: Floats) -> Records:
     return cells[:count]
 
 
+@borrower  # Like the other callers of `flow_at`, so that what it calls is compiled only once.
+def _can_save_time(cell: RoadCell) -> bool:
+    return flow_at(cell, 0.0) > 0.0
+
+
 @inlined
 def _shares(road: Records, ladders: Ladders, cells: Records, pools: Pools) -> Floats:
     """The share of each pool that rides on credit, as [pool, segment, period]."""
     pool_count = pools.budget_usd.size
     share = np.zeros((pool_count, road.shape[0], road.shape[1]))
-    tasks = np.empty(cells.size + 1, _TASK)
-    budgets_usd = np.empty((cells.size + 1, pool_count))  # A row for each task on the stack
-    tasks[0].start = 0
-    tasks[0].stop = cells.size
+    # These three have a row for each task on the stack, whose cells are `cells[start:stop]`.
+    starts = np.zeros(cells.size + 1, np.int64)
+    stops = np.zeros(cells.size + 1, np.int64)
+    budgets_usd = np.zeros((cells.size + 1, pool_count))
+    stops[0] = cells.size
     for pool in range(pool_count):
         budgets_usd[0, pool] = pools.budget_usd[pool]
 
     top = 0
     while top >= 0:
-        start = tasks[top].start
-        stop = tasks[top].stop
+        start = starts[top]
+        stop = stops[top]
         task_cells = cells[start:stop]
         short, short_count = _solve_task(road, ladders, task_cells, pools, budgets_usd[top], share)
         if short_count == 0:
@@ -167,9 +164,9 @@ def _shares(road: Records, ladders: Ladders, cells: Records, pools: Pools) -> Fl
         # Two tasks take its place. The cells that fell short may draw on the whole budgets. The
         # others get what a pool has left after seating all its vehicles in the first kind.
         _move_to_front(task_cells, short)
-        tasks[top].start = start + short_count
-        tasks[top + 1].start = start
-        tasks[top + 1].stop = start + short_count
+        starts[top] = start + short_count
+        starts[top + 1] = start
+        stops[top + 1] = start + short_count
         for pool in range(pool_count):
             budgets_usd[top + 1, pool] = budgets_usd[top, pool]
             for cell in task_cells[:short_count]:

@@ -115,7 +115,7 @@ def _advance(
             break
 
 
-@helper
+@borrower
 def seat_payers(
     road: Records, demand_veh: Floats, ladders: Ladders, on_credit_veh: Floats, express_veh: Floats
 ) -> None:
