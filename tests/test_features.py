@@ -33,6 +33,12 @@ def table(first_heading):
 
 BY_SOLVER = table("Feature")
 BY_COMMAND = table("Command")
+# The sentence below that table stands for one more column.
+BY_COMMAND |= {
+    (line, "Personal budgets and demand by period"): "no"
+    for (line, column), entry in BY_COMMAND.items()
+    if column == "Personal budgets" and entry != "–"
+}
 
 
 def example(*wanted):
