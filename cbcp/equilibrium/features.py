@@ -55,7 +55,7 @@ SIDE_ROAD = Feature(
 )
 DISCOUNT = Feature(
     name="a discount",
-    present=lambda market: bool(np.any(market.price_usd[market.tier] != market.toll_usd)),
+    present=lambda market: market.has_discount,
     remedy="Charge everyone the same toll.",
 )
 UNEVEN_DISCOUNT = Feature(

@@ -175,8 +175,9 @@ def _credits(arrays: Arrays, proposal: Proposal, people: Population) -> Floats:
     credit_usd = _eligible_credits(arrays, given)
     for bracket, amount in (proposal.credit_by_bracket or {}).items():
         credit_usd[arrays.brackets[bracket]] = amount
-    if proposal.credit_per != "periods":
-        credit_usd *= credit_share(proposal, arrays.periods)
+    share = credit_share(proposal, arrays.periods)
+    if share != 1:  # On a small corridor, even this multiplication shows in the time of a solve.
+        credit_usd *= share
     by_part_usd: Floats = credit_usd[people.owner]
     if proposal.enrolment < 1:  # Otherwise, whoever was offered credit is enrolled.
         by_part_usd[~people.enrolled] = 0.0

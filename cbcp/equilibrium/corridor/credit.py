@@ -134,7 +134,7 @@ def _tolled_cells(road: Records, toll_usd: Floats) -> Records:
     return cells[:count]
 
 
-@borrower  # Like the other callers of `flow_at`, so that what it calls is compiled only once.
+@borrower  # Like this solver's other callers of `flow_at`, whose helpers then compile only once.
 def _can_save_time(cell: RoadCell) -> bool:
     return flow_at(cell, 0.0) > 0.0
 
