@@ -6,7 +6,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from cbcp.cli.options import Commands, add_command
+from cbcp.cli.options import Commands, add_command, add_overwrite
 
 
 def add_to(commands: Commands) -> None:
@@ -24,7 +24,7 @@ def _add_book(commands: Commands) -> None:
 def _book(args: Namespace) -> str:
     from cbcp.publishing import site
 
-    front_page = site.build_book(args.output, _parameters(args))
+    front_page = site.build_book(args.output, _parameters(args), args.overwrite)
     return f"Open {front_page}"
 
 
@@ -41,7 +41,7 @@ def _run(args: Namespace) -> str:
 
     if not args.chapter:
         return _list_of_chapters()
-    written = site.run_chapter(args.chapter, _parameters(args), args.output)
+    written = site.run_chapter(args.chapter, _parameters(args), args.output, args.overwrite)
     return "\n".join(f"Wrote {path}" for path in written)
 
 
@@ -82,3 +82,4 @@ def _add_output(parser: ArgumentParser, default: str) -> None:
     parser.add_argument(
         "--output", type=Path, default=default, metavar="DIR", help=f"default: {default}"
     )
+    add_overwrite(parser, "replace files that cbcp did not write, or that were changed since")

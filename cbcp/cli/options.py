@@ -4,10 +4,14 @@ import argparse
 import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 from cbcp.errors import FieldError
 from cbcp.files.numerals import as_number
+from cbcp.files.output import Output
+from cbcp.files.policies import save_policy
+from cbcp.model.proposal import Policy
 
 Commands: TypeAlias = "argparse._SubParsersAction[ArgumentParser]"
 Act: TypeAlias = Callable[[Namespace], str]  # It runs a command, and returns the text to print.
@@ -52,6 +56,31 @@ def add_question(commands: Commands, name: str, purpose: str, act: Act) -> Argum
 def add_json(parser: ArgumentParser) -> None:
     """Add --json, which `printed` obeys."""
     parser.add_argument("--json", action="store_true", help="print one JSON object, unrounded")
+
+
+def add_overwrite(parser: ArgumentParser, meaning: str) -> None:
+    """Add --overwrite, without which nothing of the user's is replaced."""
+    parser.add_argument("--overwrite", action="store_true", help=meaning)
+
+
+def add_save_policy(parser: ArgumentParser) -> None:
+    """Add --save-policy, which `check_save_policy` and `save_policy_if_asked` obey."""
+    parser.add_argument(
+        "--save-policy", type=Path, metavar="FILE", help="write the answer as a new JSON file"
+    )
+    add_overwrite(parser, "let --save-policy replace a file")
+
+
+def check_save_policy(args: Namespace) -> None:
+    """Refuse a name that is taken before the search, which may be long."""
+    if args.save_policy:
+        Output(args.save_policy, args.overwrite).check()
+
+
+def save_policy_if_asked(args: Namespace, policy: Policy) -> None:
+    """Write the policy to the file that --save-policy names, if it names one."""
+    if args.save_policy:
+        save_policy(policy, args.save_policy, overwrite=args.overwrite)
 
 
 def add_weights(parser: ArgumentParser) -> None:

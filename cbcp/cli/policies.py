@@ -1,7 +1,6 @@
 """`solve`, `optimize`, `compare` and `check`, which ask the paper's questions."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import Any
 
 import cbcp
@@ -11,15 +10,17 @@ from cbcp.cli.options import (
     add_amount,
     add_min_eligible_share,
     add_question,
+    add_save_policy,
     add_weights,
     amount,
+    check_save_policy,
     given,
     printed,
+    save_policy_if_asked,
 )
 from cbcp.design.optimize import CHOICES
 from cbcp.equilibrium.solvers import METHODS
-from cbcp.files.output import check_free
-from cbcp.files.policies import load_constraints, save_policy
+from cbcp.files.policies import load_constraints
 from cbcp.reports import summaries
 
 
@@ -55,24 +56,20 @@ def _add_optimize(commands: Commands) -> None:
     parser.add_argument(
         "--robust", action="store_true", help="only policies that hold in every equilibrium"
     )
-    parser.add_argument(
-        "--save-policy", type=Path, metavar="FILE", help="write it as a new JSON file"
-    )
+    add_save_policy(parser)
     add_weights(parser)
     _add_constraints(parser)
     _add_search_options(parser)
 
 
 def _optimize(args: Namespace) -> str:
-    if args.save_policy:
-        check_free(args.save_policy)  # Refuse before the search, which may be long.
+    check_save_policy(args)
     scenario = cbcp.load_scenario(args.scenario)
     options = _constraints(args, scenario) | _search_options(args)
     design = cbcp.optimize(
         scenario, args.kind, args.weights, robust=args.robust, progress=True, **options
     )
-    if args.save_policy:
-        save_policy(design.policy, args.save_policy)
+    save_policy_if_asked(args, design.policy)
     return printed(args, design, summaries.of_design)
 
 

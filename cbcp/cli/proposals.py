@@ -9,16 +9,19 @@ from cbcp.cli.options import (
     Once,
     add_amount,
     add_min_eligible_share,
+    add_overwrite,
     add_question,
+    add_save_policy,
     add_weights,
     amount,
+    check_save_policy,
     given,
     printed,
+    save_policy_if_asked,
     weights,
 )
 from cbcp.design.search.simple import CHOICES
-from cbcp.files.output import check_free
-from cbcp.files.policies import load_policies, save_policy
+from cbcp.files.policies import load_policies
 from cbcp.model.proposal import PER_YEAR, Policy
 from cbcp.planning import matching, ranking
 from cbcp.reports import summaries
@@ -53,9 +56,7 @@ def _add_report(commands: Commands) -> None:
     parser.add_argument(
         "--tables", type=Path, metavar="FILE.xlsx", help="also write the tables as a workbook"
     )
-    parser.add_argument(
-        "--overwrite", action="store_true", help="replace another page, or earlier tables"
-    )
+    add_overwrite(parser, "replace files that cbcp did not write, or that were changed since")
     _add_policies(parser)
     _add_baseline(parser)
 
@@ -105,15 +106,15 @@ def _add_match(commands: Commands) -> None:
     parser.add_argument(
         "--credit-per", choices=PER_YEAR, help="of a credit that it finds (default: periods)"
     )
-    _add_save_policy(parser)
+    add_save_policy(parser)
 
 
 def _match(args: Namespace) -> str:
+    check_save_policy(args)
     scenario = cbcp.load_scenario(args.scenario)
     policy = cbcp.load_policy(args.policy, scenario)
     match = cbcp.match(scenario, policy, **given(args, "on", "credit_per"))
-    if args.save_policy:
-        save_policy(match.policy, args.save_policy)
+    save_policy_if_asked(args, match.policy)
     return printed(args, match, summaries.of_match)
 
 
@@ -137,12 +138,11 @@ def _add_simple(commands: Commands) -> None:
     add_min_eligible_share(parser)
     parser.add_argument("--seed", type=int, help="for the search (default: 0)")
     parser.add_argument("--effort", type=float, help="multiplies its work")
-    _add_save_policy(parser)
+    add_save_policy(parser)
 
 
 def _simple(args: Namespace) -> str:
-    if args.save_policy:
-        check_free(args.save_policy)  # Refuse before the search, which may be long.
+    check_save_policy(args)
     scenario = cbcp.load_scenario(args.scenario)
     form = given(args, "tolls", "subsidy", "brackets")
     limits = given(args, "toll_cap", "min_revenue", "min_speed_mph", "min_eligible_share")
@@ -150,8 +150,7 @@ def _simple(args: Namespace) -> str:
     design = cbcp.optimize_simple(
         scenario, args.kind, args.weights, progress=True, **form, **limits, **search
     )
-    if args.save_policy:
-        save_policy(design.policy, args.save_policy)
+    save_policy_if_asked(args, design.policy)
     return printed(args, design, summaries.of_design)
 
 
@@ -169,12 +168,6 @@ def _add_baseline(parser: ArgumentParser) -> None:
 
 def _baseline(args: Namespace, scenario: cbcp.Scenario) -> Policy | None:
     return cbcp.load_policy(args.baseline, scenario) if args.baseline else None
-
-
-def _add_save_policy(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--save-policy", type=Path, metavar="FILE", help="write the answer as a new JSON file"
-    )
 
 
 def _span(text: str) -> list[float]:

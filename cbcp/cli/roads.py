@@ -1,13 +1,13 @@
 """`init` and `calibrate`, which write scenarios."""
 
 import shlex
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from pathlib import Path
 
 import cbcp
-from cbcp.cli.options import Commands, add_command, add_json, printed
+from cbcp.cli.options import Commands, add_command, add_json, add_overwrite, printed
 from cbcp.files.bundled import DATA
-from cbcp.files.output import check_free, drafted
+from cbcp.files.output import Output
 from cbcp.reports import summaries
 
 
@@ -29,7 +29,7 @@ def _add_init(commands: Commands) -> None:
         metavar="SCENARIO",
         help="copy this scenario, such as san-mateo (default: a small invented one)",
     )
-    _add_overwrite(parser)
+    add_overwrite(parser, "replace a scenario that is already there")
 
 
 def _init(args: Namespace) -> str:
@@ -51,7 +51,7 @@ def _add_calibrate(commands: Commands) -> None:
         "--data", metavar="DIR", help="where the settings' paths start (default: beside them)"
     )
     add_json(parser)
-    _add_overwrite(parser)
+    add_overwrite(parser, "replace a scenario that is already there")
 
 
 def _calibrate(args: Namespace) -> str:
@@ -60,13 +60,14 @@ def _calibrate(args: Namespace) -> str:
     from cbcp.reports import fits
 
     page_path = _page_path(args.output)
-    check_free(args.output, args.overwrite)
-    check_free(page_path, args.overwrite)
+    page_output = Output(page_path, args.overwrite)
+    Output(args.output, args.overwrite).check()
+    page_output.check()
 
     calibration = calibrate(args.settings, args.data)
     page = fits.page(calibration)  # It is drawn first, so that a failure writes nothing.
     cbcp.save_scenario(calibration.scenario, args.output, overwrite=args.overwrite)
-    with drafted(page_path, args.overwrite) as draft:
+    with page_output.drafted() as draft:
         draft.write_text(page, encoding="utf-8")
 
     text = (
@@ -81,12 +82,6 @@ def _page_path(output: Path) -> Path:
     if output.suffix.lower() == ".xlsx":
         return output.with_suffix(".html")
     return output / "calibration.html"
-
-
-def _add_overwrite(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--overwrite", action="store_true", help="replace a scenario that is already there"
-    )
 
 
 def _next_step(output: Path) -> str:

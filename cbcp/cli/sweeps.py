@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 import cbcp
-from cbcp.cli.options import Commands, add_command, given
+from cbcp.cli.options import Commands, add_command, add_overwrite, given
 from cbcp.files.settings import checked_keys, read_settings
 from cbcp.reports import summaries
 
@@ -32,7 +32,7 @@ def add_to(commands: Commands) -> None:
     )
     parser.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler to use instead")
     parser.add_argument("--json", action="store_true", help="print the counts as one JSON object")
-    parser.add_argument("--overwrite", action="store_true", help="start afresh")
+    add_overwrite(parser, "start afresh, and replace the output whatever it holds")
 
 
 def _sweep(args: Namespace) -> str:

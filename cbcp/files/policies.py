@@ -11,7 +11,7 @@ from cbcp.design.constraints import DEFAULTS, Constraints
 from cbcp.errors import FieldError, InputError, choose_from
 from cbcp.files.names import Names, folded
 from cbcp.files.numerals import as_number
-from cbcp.files.output import drafted
+from cbcp.files.output import Output
 from cbcp.files.settings import Contents, checked_keys, keyed, read_settings
 from cbcp.files.table import Faults
 from cbcp.model.market import market_of
@@ -84,9 +84,9 @@ def load_policies(paths: Sequence[str | os.PathLike[str]], scenario: Scenario) -
     return policies
 
 
-def save_policy(policy: Policy, path: Path) -> None:
+def save_policy(policy: Policy, path: Path, *, overwrite: bool = False) -> None:
     """Write a policy to a new JSON file."""
-    with drafted(path) as draft:
+    with Output(path, overwrite).drafted() as draft:
         text = json.dumps(policy.to_dict(), indent=2, ensure_ascii=False)
         draft.write_text(text + "\n", encoding="utf-8")
 

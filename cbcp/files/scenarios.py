@@ -18,8 +18,9 @@ from cbcp.files.columns import CURVES, PERIOD_TABLES, PeriodTable
 from cbcp.files.containers import SETTINGS_FILE, Folder, Workbook
 from cbcp.files.formats import NEWEST_FORMAT, check_format, format_needed, is_meant_as_demand
 from cbcp.files.names import key
-from cbcp.files.output import Record, Records, drafted, write_csv, write_workbook
+from cbcp.files.output import Output
 from cbcp.files.settings import checked_keys, keyed
+from cbcp.files.spreadsheets import Record, Records, write_csv, write_workbook
 from cbcp.files.table import Faults, read_table
 from cbcp.model.parts import mean_over_periods
 from cbcp.model.scenario import MOST_PERIODS, Group, Scenario, Segment
@@ -133,7 +134,7 @@ def save_scenario(
     _check_curves(scenario, path)
     tables = records(scenario)
     settings = {"format": format_needed(tables), "name": scenario.name, "periods": scenario.periods}
-    with drafted(path, overwrite) as draft:
+    with Output(path, overwrite).drafted() as draft:
         if path.suffix.lower() == ".xlsx":
             _write_sheets(draft, settings, scenario.no_through, tables)
         else:

@@ -1,5 +1,6 @@
 """Build the site, or one chapter's page, in a scratch copy, so that no source is ever changed."""
 
+import copy
 import logging
 import shutil
 import tempfile
@@ -12,25 +13,28 @@ import nbformat
 from cbcp.design.compare import compare
 from cbcp.errors import InputError
 from cbcp.files.bundled import ROOT
+from cbcp.files.output import Output
 from cbcp.files.scenarios import load_scenario
 from cbcp.model.scenario import require_corridor
-from cbcp.publishing import notebooks, parameters, rendering
+from cbcp.publishing import earlier, notebooks, parameters, rendering
 from cbcp.theory.examples import instance
 
 log = logging.getLogger("cbcp.progress")
 
 FRONT_PAGE = "index.html"
 CHAPTERS_AT_ONCE = 2
+# Every build writes these. The names of the theme's other files are known only once it has run.
+ALWAYS_WRITTEN = ("search.html", "searchindex.js", "objects.inv", "_static/book.css")
 
 
-def build_book(output: Path, given: Mapping[str, object]) -> Path:
+def build_book(output: Path, given: Mapping[str, object], overwrite: bool = False) -> Path:
     """Execute every chapter, each with those parameters that it takes. Returns the front page."""
     values_by_notebook = parameters.for_book(given)
     if "scenario" in given:
         why = "Most of its chapters are about the proofs, which need one route for each trip."
         scenario = load_scenario(str(given["scenario"]))
         require_corridor(scenario, "The book", why, "Use `cbcp report`.")
-    _check_output(output, FRONT_PAGE)
+    site = _checked_site(output, overwrite, [FRONT_PAGE, "genindex.html", *_pages_of_book()])
     compare(instance("A"), (1, 1, 1))  # Compile here, or the first two chapters would both do it.
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -39,8 +43,15 @@ def build_book(output: Path, given: Mapping[str, object]) -> Path:
         _execute_chapters(source, values_by_notebook)
         toc = (ROOT / "_toc.yml").read_text(encoding="utf-8")
         pages = rendering.render(source, toc, {})
-        shutil.copytree(pages, output, dirs_exist_ok=True)
+        with site.drafted() as draft:
+            shutil.copytree(pages, draft)
     return output / FRONT_PAGE
+
+
+def _pages_of_book() -> list[str]:
+    """The path within the site of each chapter's page, and of each reference page."""
+    sources = [*notebooks.chapters().values(), *sorted(notebooks.BOOK.rglob("*.md"))]
+    return [source.relative_to(ROOT).with_suffix(".html").as_posix() for source in sources]
 
 
 def _copy_all_but_notebooks(source: Path) -> None:
@@ -65,17 +76,18 @@ def _execute_chapters(source: Path, values_by_notebook: Mapping[Path, dict[str, 
         list(pool.map(execute, values_by_notebook))  # Reading the results raises any error.
 
 
-def run_chapter(name: str, given: Mapping[str, object], output: Path) -> list[Path]:
+def run_chapter(
+    name: str, given: Mapping[str, object], output: Path, overwrite: bool = False
+) -> list[Path]:
     """Execute one chapter with other parameters. Returns its notebook and its page."""
     path = notebooks.find(name)
     values = parameters.for_chapter(path, given)
     page = f"{path.stem}.html"
-    _check_output(output, page)
+    site = _checked_site(output, overwrite, [path.name, page])
 
     log.info("Executing %s.", path.stem)
     notebook = notebooks.execute(path, values)
-    output.mkdir(parents=True, exist_ok=True)
-    nbformat.write(notebook, output / path.name)
+    as_executed = copy.deepcopy(notebook)
 
     rendering.unlink_other_pages(notebook)
     rendering.move_parameters_to_foot(notebook, path, values)
@@ -88,24 +100,24 @@ def run_chapter(name: str, given: Mapping[str, object], output: Path) -> list[Pa
         (pages / ".buildinfo").rename(pages / ".buildinfo-chapter")
         if page != FRONT_PAGE:
             (pages / FRONT_PAGE).unlink()
-        shutil.copytree(pages, output, dirs_exist_ok=True)
+        with site.drafted() as draft:
+            shutil.copytree(pages, draft)
+            nbformat.write(as_executed, draft / path.name)
     return [output / path.name, output / page]
 
 
-def _check_output(output: Path, page: str) -> None:
-    """Refuse a folder in which we would overwrite the chapters or someone's own work."""
+def _checked_site(output: Path, overwrite: bool, names: list[str]) -> Output:
+    """The folder to write, once we know that these files would harm no source and nobody's work."""
     folder = output.resolve()
     if any(part.is_file() for part in (folder, *folder.parents)):
         raise InputError(f"{output}: a file is in the way. Give --output a folder.")
-
-    remedy = "Give --output another folder."
     if _holds_sources(folder):
-        raise InputError(f"{output}: the chapters' sources are there. {remedy}")
-
-    built_before = any(folder.glob(".buildinfo*"))  # Sphinx leaves this marker.
-    namesakes = list(folder.glob(f"{Path(page).stem}.*"))
-    if namesakes and not built_before:
-        raise InputError(f"{namesakes[0]}: it was not made by cbcp. {remedy}")
+        raise InputError(
+            f"{output}: the chapters' sources are there. Give --output another folder."
+        )
+    site = Output(output, overwrite, "site", is_folder=True, vouch=earlier.untouched_files)
+    site.check([*names, *ALWAYS_WRITTEN])
+    return site
 
 
 def _holds_sources(folder: Path) -> bool:

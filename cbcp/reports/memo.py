@@ -3,7 +3,9 @@
 Its layout and its fixed text are in `templates/memo.html`.
 """
 
+import logging
 import os
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +13,8 @@ import pandas as pd
 
 from cbcp.errors import InputError
 from cbcp.files.grid import from_workbook
-from cbcp.files.output import check_free, drafted, write_workbook
+from cbcp.files.output import Output
+from cbcp.files.spreadsheets import write_workbook
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
 from cbcp.planning.appraisal import Appraisal, appraise
@@ -24,7 +27,10 @@ from cbcp.reports.plotting import Chart
 from cbcp.reports.terms import in_words
 from cbcp.wording import many, num, usd
 
-TITLE_START = "Toll proposals for"  # A page whose title starts so is taken for an earlier memo.
+log = logging.getLogger("cbcp")
+
+TITLE_START = "Toll proposals for"
+RECEIPT_MARK = b'<meta name="generator" content="cbcp">'  # Memos without it never had a receipt.
 
 
 class Breakdown(NamedTuple):
@@ -46,26 +52,28 @@ def report(
 ) -> Appraisal:
     """Appraise the proposals, and write the memo as .html and its `tables` as .xlsx.
 
-    It replaces an earlier memo. Any other page, and earlier tables, need `overwrite`. It never
-    replaces a workbook that holds other sheets.
+    It replaces a memo and tables that it wrote, if nobody has changed them. Anything else needs
+    `overwrite`. It never replaces a workbook that holds other sheets.
     """
     _check_ending(output, ".html", ".htm")
+    memo = Output(Path(output), overwrite, "memo", vouch=_memo_of_earlier_release)
+    memo.check()
+    workbook = None
     if tables is not None:
         _check_ending(tables, ".xlsx")
-    check_free(Path(output), overwrite or _is_memo_or_empty(Path(output)))
+        workbook = Output(Path(tables), overwrite, "memo's tables")
+        workbook.check()
 
     appraisal = appraise(scenario, proposals, baseline)
-    sheets = appraisal.tables()
-    if tables is not None and Path(tables).exists():
-        if not from_workbook(Path(tables)).keys() <= sheets.keys():
-            raise InputError(f"{tables}: it holds other sheets than a memo's. Give a new name.")
-        check_free(Path(tables), overwrite)
+    page = _page(appraisal)
 
     # The workbook is written inside the page's draft, so that if it fails neither file changes.
-    with drafted(Path(output), overwrite=True) as draft:
-        draft.write_text(_page(appraisal), encoding="utf-8")
-        if tables is not None:
-            _write_sheets(Path(tables), sheets)
+    with memo.drafted() as draft:
+        draft.write_text(page, encoding="utf-8")
+        if workbook is not None:
+            _write_sheets(workbook, appraisal.tables())
+        if not overwrite and _memo_of_earlier_release(memo.path):
+            _keep_copy(memo.path)
     return appraisal
 
 
@@ -74,18 +82,33 @@ def _check_ending(path: str | os.PathLike[str], usual: str, *others: str) -> Non
         raise InputError(f"{path}: end this file's name with {usual}.")
 
 
-def _is_memo_or_empty(path: Path) -> bool:
-    """Whether this is a file that a new memo may replace without asking."""
+def _memo_of_earlier_release(path: Path) -> list[Path]:
+    """This file, if it is a memo from before there were receipts."""
     if not path.is_file():
-        return False
-    start = path.read_bytes()[:2000]
-    return not start or f"<title>{TITLE_START}".encode() in start
+        return []
+    with path.open("rb") as file:
+        start = file.read(2000)
+    is_memo = f"<title>{TITLE_START}".encode() in start
+    return [path] if is_memo and RECEIPT_MARK not in start else []
 
 
-def _write_sheets(path: Path, sheets: dict[str, pd.DataFrame]) -> None:
+def _keep_copy(path: Path) -> None:
+    """Copy a memo that is about to be replaced, where nothing shows whether it was edited."""
+    copy = path
+    while copy.exists():
+        copy = copy.with_stem(f"{copy.stem}-earlier")
+    shutil.copy2(path, copy)
+    log.warning("An earlier release wrote %s. In case you edited it, it is kept as %s.", path, copy)
+
+
+def _write_sheets(workbook: Output, sheets: dict[str, pd.DataFrame]) -> None:
     """Write the tables that have any rows as a workbook."""
+    path = workbook.path
+    has_contents = path.exists() and path.stat().st_size > 0
+    if has_contents and not from_workbook(path).keys() <= sheets.keys():
+        raise InputError(f"{path}: it holds other sheets than a memo's. Give a new name.")
     records = {name: as_records(table) for name, table in sheets.items() if len(table)}
-    with drafted(path, overwrite=True) as draft:
+    with workbook.drafted() as draft:
         write_workbook(draft, records)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from cbcp.errors import InputError
-from cbcp.files.output import OVERWRITE, drafted
+from cbcp.files.output import OVERWRITE, Output
 from cbcp.files.scenarios import records
 from cbcp.model.scenario import Scenario
 from cbcp.sweeps.figures import Results
@@ -46,7 +46,7 @@ def resume(path: Path, inputs_digest: str, overwrite: bool) -> Results:
     """The points already finished. With no journal, or with `overwrite`, it starts a new one."""
     header = {"format": FORMAT, "inputs": inputs_digest}
     if overwrite or not path.exists():
-        with drafted(path, overwrite) as draft:
+        with Output(path, overwrite).drafted() as draft:
             draft.write_text(json.dumps(header) + "\n", encoding="utf-8")
         return {}
 

@@ -1,26 +1,27 @@
 """Share a sweep's points among local processes or a Dask cluster, and gather the table."""
 
-import json
 import logging
 import os
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 from tqdm import tqdm
 
 from cbcp.errors import CbcpError, InputError
-from cbcp.files.output import Records, check_free, drafted, write_csv, write_workbook
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import count
 from cbcp.sweeps import journal
-from cbcp.sweeps.figures import FIGURES, Results, compute
+from cbcp.sweeps.figures import Results, compute
 from cbcp.sweeps.points import Point, list_weights, load_scenarios, make_points
+from cbcp.sweeps.storing import opened
+from cbcp.sweeps.table import as_table
 
 log = logging.getLogger("cbcp")
 
@@ -58,6 +59,7 @@ def sweep(
         policies: One or a list. Each is a policy, a path, or a dictionary as in a grid file.
         weights: Three numbers, or a list of such.
         output: A .csv or .xlsx file to write. A journal beside it lets a stopped sweep resume.
+            A table that was changed since the sweep wrote it is not replaced.
         workers: Local processes. By default, one for each core.
         cluster: The address of a Dask scheduler to use instead. Its workers need `cbcp`.
         overwrite: Start afresh, replacing the output and its journal.
@@ -72,31 +74,30 @@ def sweep(
     by_name = load_scenarios(scenarios, Path(folder))
     points = make_points(list(by_name), policies, weightings, Path(folder))
 
-    journal_path = None
-    finished: Results = {}
-    if output is not None:
-        journal_path = _journal_beside(Path(output), overwrite)
-        finished = journal.resume(journal_path, journal.digest(by_name, points), overwrite)
+    with ExitStack() as stack:
+        store = None
+        finished: Results = {}
+        if output is not None:
+            store = stack.enter_context(opened(Path(output), by_name, points, overwrite))
+            finished = dict(store.finished)
 
-    waiting = {position: point for position, point in enumerate(points) if position not in finished}
-    tasks = _tasks(by_name, waiting)
-    with tqdm(total=len(points), initial=len(finished), desc="sweep", disable=not progress) as bar:
-        for results in _run_all(tasks, workers, cluster):
-            if journal_path is not None:
-                journal.append(journal_path, results)
-            finished |= results
-            bar.update(len(results))
+        waiting = {place: point for place, point in enumerate(points) if place not in finished}
+        bar = tqdm(total=len(points), initial=len(finished), desc="sweep", disable=not progress)
+        with bar:
+            for results in _run_all(_tasks(by_name, waiting), workers, cluster):
+                if store is not None:
+                    journal.append(store.journal_path, results)
+                finished |= results
+                bar.update(len(results))
 
-    table = _table(points, finished)
+        table = as_table(points, finished)
+        if store is not None:
+            store.write(table)
+
     failed = table["error"].notna().sum()
     if failed:
         log.warning("Warning: %d of %d points failed. See the column error.", failed, len(table))
-    if output is not None:
-        _write(table, Path(output))
     return table
-
-
-# Sharing out the points
 
 
 def _number_of_workers(given: int | None) -> int:
@@ -194,43 +195,3 @@ def _exit_with_parent(parent_id: int) -> None:
 
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-
-
-# The table
-
-
-def _journal_beside(output: Path, overwrite: bool) -> Path:
-    """The path of an output's journal. An output that has one is a sweep's, and may be replaced."""
-    if output.suffix.lower() not in (".csv", ".xlsx"):
-        raise InputError(f"{output}: a sweep writes a table. End the name with .csv or .xlsx.")
-    path = output.with_name(f"{output.name}.journal")
-    check_free(output, overwrite or path.exists())
-    return path
-
-
-def _table(points: list[Point], finished: Results) -> pd.DataFrame:
-    """A row for each point: its inputs, its weights, and its figures or its error."""
-    inputs = pd.DataFrame([_inputs(point) for point in points])
-    weights = pd.DataFrame([point.weights for point in points]).add_prefix("weight_")
-    in_order = [finished[position] for position in range(len(points))]
-    figures = pd.DataFrame(in_order, columns=[*FIGURES, "error"])
-    figures = figures.astype(dict.fromkeys(FIGURES, float))
-    return pd.concat([inputs, weights, figures], axis=1)
-
-
-def _inputs(point: Point) -> dict[str, object]:
-    """A point's names and keys. A value with several parts is one cell of JSON."""
-    row: dict[str, object] = {"scenario": point.scenario, "policy": point.policy}
-    for key, value in point.contents.items():
-        has_parts = isinstance(value, dict | list)
-        row[key] = json.dumps(value, ensure_ascii=False) if has_parts else value
-    return row
-
-
-def _write(table: pd.DataFrame, output: Path) -> None:
-    rows = cast(Records, table.to_dict("records"))
-    with drafted(output, overwrite=True) as draft:
-        if draft.suffix.lower() == ".csv":
-            write_csv(draft, rows)
-        else:
-            write_workbook(draft, {"sweep": rows})
