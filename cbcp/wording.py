@@ -1,11 +1,21 @@
-"""Numbers as people read them."""
+"""Numbers and text as people read them."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import TypeAlias
 
 # How a table's numbers are written: one format for all, or a format by column with "" for the rest.
 Digits: TypeAlias = str | Mapping[str, str]
+
+_PAGE_BREAKS = re.compile(r"[\v\f]")  # The first is Word's soft line break.
+# XML forbids these, so no chart or workbook can hold them. UTF-8 has no form for a surrogate.
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Text that any file can hold. A character that stands for nothing becomes U+FFFD."""
+    return _UNPRINTABLE.sub("\ufffd", _PAGE_BREAKS.sub(" ", text))
 
 
 def num(value: float, spec: str = ",.2f") -> str:

@@ -1,6 +1,9 @@
 """Find a scenario's tables and settings in a folder or in a workbook."""
 
+import logging
+import re
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 
 from cbcp.errors import InputError
@@ -11,8 +14,12 @@ from cbcp.files.names import key
 from cbcp.files.settings import Contents, read_settings
 from cbcp.files.table import Faults, read_table
 
+log = logging.getLogger("cbcp")
+
 SETTINGS_FILE = "scenario.toml"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *grid.WORKBOOKS)  # The first that exists is read.
+_SPREADSHEET_SUFFIXES = (*_TABLE_SUFFIXES, ".xls", ".ods", ".numbers")
+_ALIKE = 0.75  # How like a table's name a file's must be, from 0 to 1, to get a warning
 
 
 class Folder:
@@ -39,7 +46,25 @@ class Folder:
             if self.has(name) or name not in PERIOD_TABLES:
                 with faults.noting():
                     grids[name] = self.table(name)
+        self._warn_of_ignored_files()
         return grids
+
+    def _warn_of_ignored_files(self) -> None:
+        """Name each file that looks like one of the tables, but is not the one that is read."""
+        for file in sorted(self.path.iterdir()):
+            is_hidden = file.name.startswith((".", "~$"))  # The second is Excel's lock.
+            if is_hidden or file.suffix.lower() not in _SPREADSHEET_SUFFIXES:
+                continue
+            table = _table_resembling(file.stem)
+            if table is None:
+                continue
+            used = self._file_of(table)
+            if used is None:
+                remedy = f"If it is the table {table}, save it as {table}.csv."
+                log.warning("Warning: %s is ignored. %s", file, remedy)
+            elif used != file:
+                remedy = "Move away the one that you do not mean."
+                log.warning("Warning: %s is ignored, and %s is read. %s", file, used.name, remedy)
 
     def has(self, table: str) -> bool:
         """Whether there is a file for this table."""
@@ -48,7 +73,10 @@ class Folder:
     def table(self, name: str) -> Grid:
         """One table. If its file is a workbook, it is the first sheet that is not empty."""
         sheets = grid.from_file(self._file_of(name) or self.path / f"{name}.csv")
-        return next((sheet for sheet in sheets if sheet.lines), sheets[0])
+        first, *others = [sheet for sheet in sheets if sheet.lines] or sheets[:1]
+        for sheet in others:
+            log.warning("Warning: %s is ignored. Only the first sheet is read.", sheet.place)
+        return first
 
     def _file_of(self, table: str) -> Path | None:
         """The file that holds a table, whatever the case of its name."""
@@ -59,6 +87,16 @@ class Folder:
         return None
 
 
+def _table_resembling(name: str) -> str | None:
+    """The table that a file or a sheet may be meant as, such as demand for "Demands (2)"."""
+    for table in COLUMNS:
+        words = re.split(r"[\W_\d]+", name.lower())
+        if table in words or f"{table}s" in words:
+            return table
+    nearest = get_close_matches(key(name), COLUMNS, n=1, cutoff=_ALIKE)
+    return nearest[0] if nearest else None
+
+
 class Workbook:
     """A scenario kept as a sheet for each table, and the sheet `scenario`. It is like `Folder`."""
 
@@ -66,9 +104,10 @@ class Workbook:
         self.path = path
         self.default_name = path.stem
         self.settings_place = f"{path}, sheet scenario"
-        by_title = grid.from_workbook(path)
-        self.titles = list(by_title)
-        self.sheets = {key(title.removesuffix(".csv")): by_title[title] for title in by_title}
+        self.by_title = grid.from_workbook(path)
+        self.sheets = {
+            key(title.removesuffix(".csv")): sheet for title, sheet in self.by_title.items()
+        }
 
     def settings(self) -> Contents:
         """The settings, unchecked. Each has a row, and no_through has one for each node."""
@@ -94,9 +133,14 @@ class Workbook:
         """The tables that it has, by name."""
         for name in COLUMNS:
             if name not in self.sheets and name not in PERIOD_TABLES:
-                remedy = f"Give one that name. It has: {', '.join(self.titles)}."
+                remedy = f"Give one that name. It has: {', '.join(self.by_title)}."
                 faults.add(f"{self.path}: there is no sheet named {name}. {remedy}")
         _note_misnamed_sheets(self.sheets, faults)
+        for title in self.by_title:
+            table = _table_resembling(title)
+            if table and self.sheets.get(table) is not self.by_title[title]:
+                message = "Warning: %s, sheet %s is ignored. The sheet that is read is named %s."
+                log.warning(message, self.path, title, table)
         return {name: self.sheets[name] for name in COLUMNS if name in self.sheets}
 
 

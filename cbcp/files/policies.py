@@ -51,23 +51,25 @@ def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) 
     contents = policy_keys(path, read_settings(Path(path)))
     policy = as_policy(path, contents, scenario)
     if scenario is not None:
-        _check_against(scenario, policy, path)
+        with keyed(path):
+            for doubt in doubts_about(policy, scenario):
+                log.warning("Warning: %s, %s", path, doubt)
     return policy
 
 
-def _check_against(scenario: Scenario, policy: Policy, place: object) -> None:
-    """Refuse a policy that does not fit the scenario, and warn of amounts in the wrong unit."""
-    with keyed(place):
-        market = market_of(scenario, policy)
+def doubts_about(policy: Policy, scenario: Scenario) -> list[str]:
+    """What suggests an amount in the wrong unit. A policy that does not fit is refused."""
+    market = market_of(scenario, policy)
     highest_toll_usd = market.price_usd.max()
-    all_tolls_usd = market.toll_usd.sum()
-    highest_credit_usd = market.credit_usd.max()
+    doubts = []
     if highest_toll_usd >= _DOUBTFUL_TOLL_USD:
-        message = "Warning: %s, key toll: %g looks like cents. Give dollars."
-        log.warning(message, place, highest_toll_usd)
-    if highest_credit_usd > 10 * all_tolls_usd > 0:
-        doubt = 'it is over ten times all the tolls. If it is yearly, add credit_per = "year".'
-        log.warning("Warning: %s, key credit: %s", place, doubt)
+        doubts.append(f"key toll: {highest_toll_usd:g} looks like cents. Give dollars.")
+    if market.credit_usd.max() > 10 * market.toll_usd.sum() > 0:
+        doubts.append(
+            "key credit: it is over ten times all the tolls. If it is yearly, add "
+            'credit_per = "year".'
+        )
+    return doubts
 
 
 def load_policies(paths: Sequence[str | os.PathLike[str]], scenario: Scenario) -> dict[str, Policy]:
@@ -88,7 +90,7 @@ def save_policy(policy: Policy, path: Path, *, overwrite: bool = False) -> None:
     """Write a policy to a new JSON file."""
     with Output(path, overwrite).drafted() as draft:
         text = json.dumps(policy.to_dict(), indent=2, ensure_ascii=False)
-        draft.write_text(text + "\n", encoding="utf-8")
+        draft.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 
 def load_constraints(path: str | os.PathLike[str], scenario: Scenario) -> Contents:

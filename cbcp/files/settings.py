@@ -1,8 +1,9 @@
 """Read a small JSON or TOML file of keys and values."""
 
 import json
+import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,19 @@ from cbcp.files.table import Faults
 
 Contents: TypeAlias = dict[str, Any]  # A file's keys, with values that may be of any type
 
+MOST_LEVELS = 16  # of lists and tables within one another. A grid file needs six.
+MOST_VALUES = 5_000_000
+_TOML_TEXT_OR_COMMENT = re.compile(
+    r"""
+    "{3} (?: \\. | [^\\] )*? (?: "{3,5} | \Z )
+    | '{3} .*? (?: '{3,5} | \Z )
+    | " (?: \\. | [^"\\\n] )* "?
+    | ' [^'\n]* '?
+    | \# [^\n]*
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+
 
 def read_settings(path: Path) -> Contents:
     """The file's keys and values. It is JSON if its name says so or it begins with a brace."""
@@ -26,15 +40,62 @@ def read_settings(path: Path) -> Contents:
         if is_json:
             contents = json.loads(text, object_pairs_hook=partial(_once_each, path))
         else:
+            _check_dotted_keys(path, text)
             contents = tomllib.loads(text)
     except InputError:
         raise
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise too_deep(path) from None
+    except ValueError as error:
         language = "JSON" if is_json else "TOML"
         raise InputError(f"{path}: {error}. Correct the {language} there.") from None
     if not isinstance(contents, dict):
         raise InputError(f"{path}: this is not a set of keys and values. Put them in braces.")
+    check_nesting(path, contents)
     return contents
+
+
+def _check_dotted_keys(path: Path, toml: str) -> None:
+    """Refuse a key such as a.a.a… before parsing it, which costs the square of its length."""
+    bare = _TOML_TEXT_OR_COMMENT.sub("", toml)
+    keys_and_values = re.split(r"[=,\n]", bare)
+    if any(part.count(".") > MOST_LEVELS for part in keys_and_values):
+        raise too_deep(path)
+
+
+def check_nesting(place: object, contents: object) -> None:
+    """Refuse lists and tables that go too deep, or that hold too much.
+
+    It goes level by level, so it also ends on a YAML list that holds itself.
+    """
+    level = [contents]
+    values_seen = 0
+    for _ in range(MOST_LEVELS):
+        below: list[object] = []
+        for value in level:
+            parts = _parts_of(value)
+            values_seen += len(parts)
+            if values_seen > MOST_VALUES:
+                raise InputError(f"{place}: it holds over {MOST_VALUES:,} values. Give fewer.")
+            below.extend(part for part in parts if isinstance(part, Mapping | list | tuple))
+        if not below:
+            return
+        level = below
+    raise too_deep(place)
+
+
+def _parts_of(value: object) -> Collection[object]:
+    if isinstance(value, Mapping):
+        return value.values()
+    return value if isinstance(value, list | tuple) else ()
+
+
+def too_deep(place: object) -> InputError:
+    """The error for nesting past the limit."""
+    return InputError(
+        f"{place}: its lists and tables go over {MOST_LEVELS} levels deep, which is the limit. "
+        "Look for stray brackets, or for a key with many dots."
+    )
 
 
 def _once_each(path: Path, pairs: list[tuple[str, object]]) -> Contents:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from cbcp.files.grid import FORMULA
+from cbcp.wording import printable
 
 if TYPE_CHECKING:
     from openpyxl.cell.cell import Cell
@@ -29,7 +30,7 @@ def write_csv(path: Path, records: Records) -> None:
     is_ascii = all(value.isascii() for row in rows for value in row if isinstance(value, str))
     # Excel needs the byte-order mark to see that a file is UTF-8.
     encoding = "utf-8" if is_ascii else "utf-8-sig"
-    with path.open("w", encoding=encoding, newline="") as file:
+    with path.open("w", encoding=encoding, errors="replace", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(rows)
 
 
@@ -60,10 +61,8 @@ def write_workbook(path: Path, sheets: Mapping[str, Records]) -> None:
 
 def _fill_cell(cell: "Cell", value: object) -> None:
     """Put a value in a cell. Text stays text, even if it looks like a formula."""
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
     if isinstance(value, str):
-        cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
+        cell.value = printable(value)
         cell.data_type = "s"
         cell.quotePrefix = bool(re.match(FORMULA, value))
     else:

@@ -39,5 +39,7 @@ def _by_own_names(policies: Sequence[Policy]) -> dict[str, Policy]:
             name = f"proposal {place}"
         elif names.count(name) > 1:
             name = f"{name} {place}"
+        while name in by_name:
+            name += "+"
         by_name[name] = policy
     return by_name

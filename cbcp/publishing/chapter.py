@@ -7,6 +7,7 @@ from IPython.display import HTML
 from myst_nb import glue
 
 from cbcp.publishing.sphinx_charts import VEGA_LITE
+from cbcp.reports.chart_text import drawable
 from cbcp.reports.page import as_table
 from cbcp.reports.plotting import LOOK, Rows
 from cbcp.wording import Digits, gap, many, num, usd
@@ -26,7 +27,7 @@ def _chart_output(spec: dict[str, object]) -> dict[str, object]:
     """A chart as a notebook stores it, by MIME type."""
     del spec["$schema"]  # Its version differs between Altair, JupyterLab and the site.
     return {
-        VEGA_LITE: spec | {"config": LOOK},
+        VEGA_LITE: drawable(spec) | {"config": LOOK},
         "text/plain": "(To see this chart, run the cell or trust the notebook.)",
     }
 

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import nbformat
 import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 from traitlets.config import Config
 
@@ -18,6 +20,14 @@ BOOK = ROOT / "book"
 # A chapter that stops with one of these was given bad parameters, and is not itself at fault.
 USER_ERRORS = ("InputError", "FieldError", "InfeasibleError")
 LONGEST_SOCKET_FOLDER = 89  # characters, since a socket's whole path may have only about 100
+
+
+class _OwnKernelManager(AsyncKernelManager):
+    """It starts the Python that is running cbcp, whichever kernels Jupyter has been told of."""
+
+    def __init__(self, **options: object) -> None:
+        # With no folder to search, the only kernel left is the one that ipykernel makes here.
+        super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
 
 
 def chapters() -> dict[str, Path]:
@@ -65,6 +75,7 @@ def execute(path: Path, parameters: Mapping[str, object]) -> NotebookNode:
                 output_path=None,
                 parameters=dict(parameters),
                 kernel_name="python3",
+                kernel_manager_class=_OwnKernelManager,
                 config=_kernel_config(private_folder),
                 progress_bar=False,
                 extra_arguments=["--log-level=CRITICAL"],

@@ -5,14 +5,16 @@ papermill would only warn of a misspelt name, and would pass on a value of the w
 
 import ast
 import json
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
+from typing import cast
 
 import yaml
 
 from cbcp.errors import InputError, choose_from
 from cbcp.files.grid import read_text
-from cbcp.files.settings import read_settings
+from cbcp.files.settings import MOST_LEVELS, check_nesting, read_settings, too_deep
 from cbcp.publishing import notebooks
 
 
@@ -20,13 +22,41 @@ def read(path: Path) -> dict[str, object]:
     """The names and values in a JSON, TOML or YAML file."""
     if path.suffix.lower() not in (".yaml", ".yml"):
         return read_settings(path)
+    text = read_text(path)
     try:
-        contents = yaml.safe_load(read_text(path))
-    except yaml.YAMLError as error:
+        _check_yaml_depth(path, text)
+        contents = yaml.safe_load(text)
+    except InputError:
+        raise
+    # PyYAML lets through the errors of its converters, as for the date 2025-13-01.
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:
         raise InputError(f"{path}: {error}. Correct the YAML there.") from None
     if not isinstance(contents, dict):
         raise InputError(f"{path}: write one parameter a line, such as toll_cap: 2")
+    check_nesting(path, contents)  # Aliases can make it deeper than it is written.
+    _check_once_each(path, text)
     return contents
+
+
+def _check_yaml_depth(path: Path, text: str) -> None:
+    """Stop at the first bracket past the limit, since deep YAML is slow to read to its end."""
+    depth = 0
+    for event in yaml.parse(text, yaml.SafeLoader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
+        if depth > MOST_LEVELS:
+            raise too_deep(path)
+
+
+def _check_once_each(path: Path, text: str) -> None:
+    """Refuse a parameter that is given twice, of which PyYAML would keep the last."""
+    table = cast(yaml.MappingNode, yaml.compose(text, yaml.SafeLoader))
+    names = [name.value for name, _ in table.value]
+    for name, times in Counter(names).items():
+        if times > 1:
+            raise InputError(f"{path}, key {name}: it appears twice. Remove one.")
 
 
 def for_chapter(path: Path, given: Mapping[str, object]) -> dict[str, object]:
@@ -74,7 +104,7 @@ def _as_literal(written: object) -> object:
         literal = ast.literal_eval(written.strip())
         # The trip through JSON makes tuples into lists, and refuses sets and infinities.
         return json.loads(json.dumps(literal, allow_nan=False))
-    except (ValueError, SyntaxError, TypeError):
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
         return written
 
 

@@ -12,13 +12,14 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
+from cbcp.reports.chart_text import drawable
 from cbcp.reports.plotting import LOOK, Chart, Rows
-from cbcp.wording import Digits, in_column, many
+from cbcp.wording import Digits, in_column, many, printable
 
 
 def render(template: str, **values: object) -> str:
     """The whole document that a template makes of these values."""
-    return _environment().get_template(template).render(values)
+    return printable(_environment().get_template(template).render(values))
 
 
 def as_table(rows: Rows, digits: Digits = ",.2f") -> str:
@@ -43,7 +44,7 @@ def _figure(chart: Chart) -> Markup:
     import vl_convert
 
     with alt.data_transformers.disable_max_rows():
-        spec = chart.to_dict() | {"config": LOOK}
+        spec = drawable(chart.to_dict()) | {"config": LOOK}
     drawing = Markup(vl_convert.vegalite_to_svg(spec, allowed_base_urls=[]))
     figure = Markup('<figure role="img" aria-label="{label}">{drawing}</figure>')
     return figure.format(label=spec["description"], drawing=drawing)

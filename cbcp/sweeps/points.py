@@ -1,9 +1,13 @@
 """Turn the description of a grid into its points."""
 
+import datetime
+import logging
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import product
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,15 +15,26 @@ import numpy as np
 
 from cbcp.design.constraints import DEFAULTS
 from cbcp.errors import InputError
-from cbcp.files.policies import policy_keys
+from cbcp.files.policies import as_policy, doubts_about, policy_keys
 from cbcp.files.scenarios import BUILT_IN, load_scenario
-from cbcp.files.settings import Contents, checked_keys, keyed, read_settings
+from cbcp.files.settings import Contents, check_nesting, checked_keys, keyed, read_settings
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import Floats, count, number
 from cbcp.model.weights import Weights, as_weights
 
+log = logging.getLogger("cbcp")
+
 MOST_POINTS = 1_000_000
+# The keys that decide whether a toll or a credit looks to be in the wrong unit.
+DOLLAR_KEYS = (
+    "toll",
+    "toll_per_mile",
+    "credit",
+    "credit_by_bracket",
+    "credit_per",
+    "trips_per_year",
+)
 # The keys that may go with the key `optimize`.
 OPTIMIZE_KEYS = (
     *DEFAULTS,
@@ -103,7 +118,7 @@ def list_weights(given: Sequence[Any]) -> list[Weights]:
 
 
 def make_points(
-    scenarios: Sequence[str], policies: object, weightings: Sequence[Weights], folder: Path
+    scenarios: Mapping[str, Scenario], policies: object, weightings: Sequence[Weights], folder: Path
 ) -> list[Point]:
     """Every combination, in a fixed order: by scenario, then by policy, then by weights."""
     grids = [
@@ -113,6 +128,9 @@ def make_points(
     size = len(scenarios) * len(weightings) * sum(grid.size for grid in grids)
     if not 0 < size <= MOST_POINTS:
         raise InputError(f"sweep: the grid has {size:,} points. Give it from 1 to {MOST_POINTS:,}.")
+    for position, grid in enumerate(grids, start=1):
+        for doubt in _doubts(grid, scenarios.values()):
+            log.warning("Warning: sweep, policy %s, %s", grid.file_name or position, doubt)
     combinations = [combination for grid in grids for combination in grid.combinations()]
     return [
         Point(scenario, policy, contents, weights)
@@ -120,21 +138,59 @@ def make_points(
     ]
 
 
+def _doubts(grid: _PolicyGrid, scenarios: Iterable[Scenario]) -> list[str]:
+    """The warnings that `cbcp solve` would give of the grid's largest amounts, each once."""
+    if "optimize" in grid.axes:
+        return []
+    axes = {key: _largest(values) for key, values in grid.axes.items() if key in DOLLAR_KEYS}
+    doubts = []
+    for scenario, values in product(scenarios, product(*axes.values())):
+        contents = {"kind": "hybrid", **dict(zip(axes, values, strict=True))}
+        with suppress(InputError):  # Such a point fails in its turn, and its row says why.
+            doubts += doubts_about(as_policy("", contents, scenario), scenario)
+    return list(dict.fromkeys(doubts))
+
+
+def _largest(values: list[Any]) -> list[object]:
+    """The largest of the plain numbers, and all the values that cannot be ranked so."""
+    numbers = [value for value in values if isinstance(value, Real)]
+    others = [value for value in values if not isinstance(value, Real)]
+    return [max(numbers), *others] if numbers else others
+
+
 def _policy_grid(given: object, place: str, folder: Path) -> _PolicyGrid:
     """Only a table of keys has axes. In a policy or its file, a list holds values by period."""
     if isinstance(given, str | os.PathLike):
         path = folder / given
         contents = policy_keys(path, read_settings(path))
+        _refuse_dates(path, contents)
         return _PolicyGrid(_fixed_axes(contents), file_name=str(given))
     if isinstance(given, Policy):
         return _PolicyGrid(_fixed_axes(given.to_dict()))
     if not isinstance(given, Mapping):
         raise InputError(f"{place}: give a policy, a policy file's path, or a table of its keys.")
+    check_nesting(place, given)
     if "optimize" in given:
         contents = checked_keys(place, given, ("optimize",), OPTIMIZE_KEYS)
     else:
         contents = policy_keys(place, given)
+    _refuse_dates(place, contents)
     return _PolicyGrid({key: _axis(place, key, value) for key, value in contents.items()})
+
+
+def _refuse_dates(place: object, contents: Contents) -> None:
+    """Refuse what TOML has read as a date or a time, unless it is the policy's name."""
+    for key, value in contents.items():
+        if key != "name" and _holds_date(value):
+            raise InputError(f"{place}, key {key}: it holds a date or a time. Give a number.")
+
+
+def _holds_date(value: object) -> bool:
+    if isinstance(value, Mapping):
+        return any(map(_holds_date, value.values()))
+    if isinstance(value, list | tuple):
+        return any(map(_holds_date, value))
+    return isinstance(value, datetime.date | datetime.time)
 
 
 def _fixed_axes(contents: Contents) -> dict[str, list[object]]:
@@ -163,6 +219,8 @@ def _evenly_spaced(place: str, given: Mapping[str, object]) -> Floats:
 
 
 def _without_numpy(value: object) -> object:
+    if isinstance(value, dict):
+        return {name: _without_numpy(part) for name, part in value.items()}
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 

@@ -72,7 +72,7 @@ def sweep(
     workers = _number_of_workers(workers)
     weightings = list_weights(weights)
     by_name = load_scenarios(scenarios, Path(folder))
-    points = make_points(list(by_name), policies, weightings, Path(folder))
+    points = make_points(by_name, policies, weightings, Path(folder))
 
     with ExitStack() as stack:
         store = None

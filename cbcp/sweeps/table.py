@@ -23,5 +23,5 @@ def _inputs(point: Point) -> dict[str, object]:
     row: dict[str, object] = {"scenario": point.scenario, "policy": point.policy}
     for key, value in point.contents.items():
         has_parts = isinstance(value, dict | list)
-        row[key] = json.dumps(value, ensure_ascii=False) if has_parts else value
+        row[key] = json.dumps(value, ensure_ascii=False, default=str) if has_parts else value
     return row
