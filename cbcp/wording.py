@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 # How a table's numbers are written: one format for all, or a format by column with "" for the rest.
@@ -57,3 +57,11 @@ def many(count: int, noun: str) -> str:
     if count == 1:
         return f"1 {noun}"
     return f"{count:,} {noun}s"
+
+
+def some(names: Sequence[object], most: int = 10) -> str:
+    """The first few names, and how many more there are."""
+    listed = ", ".join(map(str, names[:most]))
+    if len(names) > most:
+        listed += f" and {len(names) - most:,} more"
+    return listed

@@ -15,6 +15,7 @@ PACKAGE = Path(cbcp.__file__).parent
 LAYERS = [
     "errors",
     "wording",
+    "progress",
     "describing",
     "moved",
     "model",

@@ -1,29 +1,37 @@
-"""Choose the corridor's stations, and read their traffic hour by hour."""
+"""Read the traffic of the corridor's stations, hour by hour."""
 
+import datetime
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
+from cbcp.calibration.corridor import corridor_stations
+from cbcp.calibration.days import holidays_among, on_chosen_days
 from cbcp.calibration.hourly import hourly
-from cbcp.calibration.pems import read_pems, read_stations
-from cbcp.calibration.settings import CalibrationSettings, Stretch
-from cbcp.errors import FieldError, InputError
-
-KINDS = ("mainline", "carpool", "onramp", "offramp")
-_OUTSIDE = -1  # The segment and node of a station that is not on the corridor
+from cbcp.calibration.pems import read_pems
+from cbcp.calibration.settings import CalibrationSettings
+from cbcp.errors import InputError
+from cbcp.progress import counted
+from cbcp.wording import many
 
 
 class Traffic(NamedTuple):
     """What the corridor's stations saw.
 
     Attributes:
-        hours: A row for each station and hour, with the columns of `hourly` and `read_stations`,
-            and the positions of the station's `segment` and of its nearest `node`.
+        hours: A row for each station and hour, with the columns of `hourly` and of `stations`.
+        stations: As from `corridor_stations`, so also those that have no hours.
         dropped: The number of readings dropped, by reason.
+        holidays: The names of those that are among the hours, by date.
+        unused_files: The detector files that have no reading of these stations.
     """
 
     hours: pd.DataFrame
+    stations: pd.DataFrame
     dropped: dict[str, int]
+    holidays: dict[datetime.date, str]
+    unused_files: list[Path]
 
     def during(self, hours_of_day: list[int]) -> pd.DataFrame:
         """The rows at these hours of the day."""
@@ -31,67 +39,52 @@ class Traffic(NamedTuple):
         return self.hours[is_wanted]
 
 
-def read_traffic(settings: CalibrationSettings) -> Traffic:
+def read_traffic(settings: CalibrationSettings, progress: bool | None) -> Traffic:
     """The traffic on the days and at the hours that the settings use."""
-    stations = _corridor_stations(settings)
-    readings = {}
-    for path in settings.detectors:
-        readings[path] = read_pems(
-            path,
-            stations=stations.index,
-            day_first=settings.day_first,
-            interval_min=settings.interval_min,
-        )
-    nameless = [path for path, table in readings.items() if table["station"].isna().any()]
-    if nameless:
-        raise InputError(
-            f"{nameless[0]}: it does not name its station. Use the website's .xlsx export, with "
-            "both sheets."
-        )
+    stations = corridor_stations(settings)
+    wanted = stations[stations["is_wanted"]]
+    by_file = {}
+    for path in counted(settings.detectors, "detector files", progress):
+        by_file[path] = _read_file(path, wanted, settings)
+    readings = pd.concat(by_file.values(), ignore_index=True)
+
+    readings, dropped_by_day = on_chosen_days(readings, settings)
     hours, dropped = hourly(
-        pd.concat(readings.values(), ignore_index=True),
+        readings.join(wanted[["lanes", "kind"]], on="station"),
         weekdays=settings.weekdays,
         hours=settings.fit_hours + settings.peak_hours,
         min_observed_pct=settings.min_observed_pct,
         min_coverage=settings.min_coverage,
     )
-    return Traffic(hours.join(stations, on="station"), dropped)
+    is_dated = hours["time"].isin(readings.loc[~readings["is_typical"], "time"].dt.floor("h"))
+    return Traffic(
+        hours=hours.join(wanted, on="station"),
+        stations=stations,
+        dropped=dropped_by_day | dropped,
+        holidays=holidays_among(hours.loc[is_dated, "time"]),
+        unused_files=[path for path, table in by_file.items() if table.empty],
+    )
 
 
-def _corridor_stations(settings: CalibrationSettings) -> pd.DataFrame:
-    """The stations to use, indexed by their numbers."""
-    stations = pd.concat(map(read_stations, settings.stations or settings.detectors))
-    stations = stations.drop_duplicates("station", keep="last").set_index("station")
-    stations = stations[stations["kind"].isin(KINDS)]
-    stations = stations[~stations.index.isin(settings.skip_stations)]
-    stations = _on_segments(stations, settings.segments)
-    stations = _with_one_value(stations, "freeway", settings.freeway)
-    compass_letter = str(settings.direction)[0].upper() if settings.direction else None
-    return _with_one_value(stations, "direction", compass_letter)
-
-
-def _on_segments(stations: pd.DataFrame, stretches: list[Stretch]) -> pd.DataFrame:
-    """The stations that lie on a segment, each with that segment and the nearer of its ends."""
-    stations = stations.assign(segment=_OUTSIDE, node=_OUTSIDE)
-    for position, stretch in enumerate(stretches):
-        span_mi = stretch.to_postmile - stretch.from_postmile
-        share_along = (stations["postmile"] - stretch.from_postmile) / span_mi
-        inside = share_along.between(0, 1)  # A station on a boundary goes to the later segment.
-        stations.loc[inside, "segment"] = position
-        stations.loc[inside, "node"] = position
-        stations.loc[inside & (share_along > 0.5), "node"] = position + 1
-    return stations[stations["segment"] != _OUTSIDE]
-
-
-def _with_one_value(stations: pd.DataFrame, column: str, wanted: int | str | None) -> pd.DataFrame:
-    """The stations of the wanted freeway or direction. If none is given, they must all agree."""
-    choices = [str(value).removesuffix(".0") for value in stations[column].dropna().unique()]
-    if wanted:
-        stations = stations[stations[column] == wanted]
-    listed = ", ".join(choices)
-    are_mixed = stations[column].nunique() > 1
-    none_match = stations.empty and listed
-    if are_mixed or none_match:
-        problem = f"the stations at these postmiles have {listed}. Give one of them."
-        raise FieldError("", column, problem)
-    return stations
+def _read_file(path: Path, stations: pd.DataFrame, settings: CalibrationSettings) -> pd.DataFrame:
+    """One file's readings of these stations, with the column `is_typical`."""
+    readings = read_pems(
+        path,
+        stations=stations.index,
+        day_first=settings.day_first,
+        interval_min=settings.interval_min,
+    )
+    if readings["station"].isna().any():
+        raise InputError(
+            f"{path}: it does not name its station. Use the website's .xlsx export, with "
+            "both sheets."
+        )
+    lanes_in_file = readings.attrs["lanes"]
+    for station in readings["station"].unique():
+        lanes = stations["lanes"][station]
+        if lanes_in_file is not None and lanes_in_file < lanes:
+            raise InputError(
+                f"{path}: it holds {many(lanes_in_file, 'lane')}, but station {station} has "
+                f"{lanes:g}. Export all its lanes, or their total."
+            )
+    return readings.assign(is_typical=readings.attrs["typical"])

@@ -8,6 +8,8 @@ import pandas as pd
 from cbcp.model.values import count, fraction, number
 
 FASTEST_MPH = 120
+MOST_LANE_FLOW_VEH_PER_H = 3000  # That is 250 in five minutes, or a vehicle every 1.2 seconds.
+MOST_LANES = 10  # The limit on flow counts on these, where a station's own are not known.
 _STATION_AND_TIME = ["station", "time"]
 
 
@@ -23,6 +25,7 @@ def hourly(
 
     Args:
         readings: From `read_pems`, or several joined. Flow and speed may be in separate rows.
+            With `lanes` and `kind` joined from `read_stations`, more faults can be seen.
         weekdays: Monday is 0.
         hours: The hours at which intervals start, from 0 to 23.
         min_observed_pct: PeMS imputes what it did not observe. Rows that do not say are kept.
@@ -56,8 +59,11 @@ def hourly(
     has_flow = table["flow_veh_per_h"] >= 0  # NaN fails this too.
     table = without(table, ~has_flow, "no flow")
     table = without(table, _has_impossible_speed(table), "traffic at an impossible speed")
+    too_much = f"an impossible flow, over {MOST_LANE_FLOW_VEH_PER_H:,} a lane an hour"
+    table = without(table, _has_impossible_flow(table), too_much)
 
     table = table.assign(time=table["time"].dt.floor("h"), coverage=table["interval_min"] / 60)
+    table = without(table, _is_in_dead_hour(table), "in an hour with no traffic on the mainline")
     hour_coverage = table.groupby(_STATION_AND_TIME, dropna=False)["coverage"].transform("sum")
     in_thin_hour = hour_coverage < min_coverage - 1e-9
     table = without(table, in_thin_hour, f"in an hour under {min_coverage:.0%} covered")
@@ -81,6 +87,20 @@ def _with_flow_and_speed_joined(readings: pd.DataFrame) -> pd.DataFrame:
 def _has_impossible_speed(readings: pd.DataFrame) -> pd.Series:
     speed_mph = readings["speed_mph"]
     return (readings["flow_veh_per_h"] > 0) & ((speed_mph <= 0) | (speed_mph > FASTEST_MPH))
+
+
+def _has_impossible_flow(readings: pd.DataFrame) -> pd.Series:
+    lanes = readings.get("lanes", pd.Series(np.nan, index=readings.index))
+    most_veh_per_h = MOST_LANE_FLOW_VEH_PER_H * lanes.where(lanes > 0, MOST_LANES)
+    return readings["flow_veh_per_h"] > most_veh_per_h
+
+
+def _is_in_dead_hour(readings: pd.DataFrame) -> pd.Series:
+    """A ramp can be empty for an hour. A mainline that is has a dead detector, or is closed."""
+    if "kind" not in readings:
+        return pd.Series(False, index=readings.index)
+    busiest = readings.groupby(_STATION_AND_TIME, dropna=False)["flow_veh_per_h"].transform("max")
+    return (readings["kind"] == "mainline") & (busiest == 0)
 
 
 def _means_by_hour(readings: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """From a distribution of household incomes to brackets with values of time."""
 
+import logging
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,6 +10,9 @@ import pandas as pd
 
 from cbcp.errors import FieldError
 from cbcp.model.values import number
+from cbcp.wording import some
+
+log = logging.getLogger("cbcp")
 
 WORK_MINUTES = 40 * 52 * 60  # in a year
 _PLACE = "income_groups"  # As messages name it
@@ -95,9 +99,15 @@ def _lines_usd(
 
 def _households(income: pd.DataFrame) -> pd.Series:
     """The households in each row. If any place's number is unknown, every place counts as one."""
-    if "households" not in income or income["households"].isna().any():
-        return income["share"]
-    return income["share"] * income["households"]
+    if "households" in income and income["households"].notna().all():
+        return income["share"] * income["households"]
+    if "place" in income and income["place"].nunique() > 1:
+        log.warning(
+            "Warning: the number of households is not known for each of %s, so they are weighted "
+            "equally. Download the table with its total.",
+            some(list(income["place"].unique())),
+        )
+    return income["share"]
 
 
 class _Overlap(NamedTuple):

@@ -3,19 +3,19 @@
 import logging
 import os
 from dataclasses import asdict, dataclass, field
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from cbcp.calibration.caveats import assumptions_of, warnings_about
 from cbcp.calibration.counts import balanced_counts
 from cbcp.calibration.demand import infer_trips
 from cbcp.calibration.detectors import Traffic, read_traffic
 from cbcp.calibration.latency import LatencyFit, fit_latency
 from cbcp.calibration.places import brackets_by_segment
-from cbcp.calibration.settings import DAYS, CalibrationSettings, Stretch, load_settings
+from cbcp.calibration.settings import CalibrationSettings, Stretch, load_settings
 from cbcp.errors import InputError
 from cbcp.files.settings import keyed
 from cbcp.model.scenario import Group, Scenario, Segment
@@ -34,7 +34,8 @@ class Calibration:
         counts: Each segment's mainline, entering and leaving flows, as counted and as balanced.
         brackets: Each segment's income brackets, as from `income_groups`.
         dropped: The number of readings dropped, by reason.
-        assumptions: The filters and the parameters of the incomes, defaults included.
+        assumptions: The filters and the parameters of the incomes, defaults included, and
+            how many stations were used and left out.
         warnings: What a reader should know before trusting the scenario.
     """
 
@@ -82,13 +83,16 @@ class _FittedSegment(NamedTuple):
 
 
 def calibrate(
-    path: str | os.PathLike[str], data: str | os.PathLike[str] | None = None
+    path: str | os.PathLike[str],
+    data: str | os.PathLike[str] | None = None,
+    *,
+    progress: bool | None = None,
 ) -> Calibration:
     """Build a scenario from a settings file. Its paths start from `data`, or its own folder."""
     settings = load_settings(Path(path), Path(data or Path(path).parent))
     with keyed(path):
         brackets = brackets_by_segment(settings)
-        traffic = read_traffic(settings)
+        traffic = read_traffic(settings, progress)
         fitted = _fit_segments(settings, traffic)
         peak = traffic.during(settings.peak_hours)
         counts = balanced_counts(peak, settings.segments, settings.uncounted_ramp_veh)
@@ -96,7 +100,7 @@ def calibrate(
     scenario = Scenario(segments, _groups(counts, brackets), settings.periods, settings.name)
 
     fits = {each.segment.name: each.fit for each in fitted}
-    warnings = (*_poor_fits(fits), *_uncounted_nodes(counts), *_gaps(settings.segments))
+    warnings = warnings_about(settings, traffic, fits, counts)
     for warning in warnings:
         log.warning("Warning: %s", warning)
     return Calibration(
@@ -106,7 +110,7 @@ def calibrate(
         counts=counts,
         brackets=brackets,
         dropped=traffic.dropped,
-        assumptions=_assumptions(settings),
+        assumptions=assumptions_of(settings, traffic),
         warnings=warnings,
     )
 
@@ -116,15 +120,20 @@ def calibrate(
 
 def _fit_segments(settings: CalibrationSettings, traffic: Traffic) -> list[_FittedSegment]:
     hours = traffic.during(settings.fit_hours)
-    return [
-        _fit_segment(stretch, hours[hours["segment"] == position], traffic.dropped)
-        for position, stretch in enumerate(settings.segments)
-    ]
+    carpool_stations = traffic.stations[traffic.stations["kind"] == "carpool"]
+    fitted = []
+    for position, stretch in enumerate(settings.segments):
+        has_carpool_station = position in carpool_stations["segment"].to_numpy()
+        on_segment = hours[hours["segment"] == position]
+        fitted.append(_fit_segment(stretch, on_segment, has_carpool_station, traffic.dropped))
+    return fitted
 
 
-def _fit_segment(stretch: Stretch, hours: pd.DataFrame, dropped: dict[str, int]) -> _FittedSegment:
+def _fit_segment(
+    stretch: Stretch, hours: pd.DataFrame, has_carpool_station: bool, dropped: dict[str, int]
+) -> _FittedSegment:
     """Fit a curve to a segment's mainline stations, as if each one's speed held all along it."""
-    mainline = hours[hours["kind"] == "mainline"]
+    mainline = hours[(hours["kind"] == "mainline") & (hours["lanes"] > 0)]
     points = mainline[["station", "time"]].assign(
         lane_flow_veh=mainline["flow_veh_per_h"] / mainline["lanes"],
         minutes=60 * stretch.length_mi / mainline["speed_mph"],
@@ -139,16 +148,20 @@ def _fit_segment(stretch: Stretch, hours: pd.DataFrame, dropped: dict[str, int])
             f"Segment {stretch.name!r}: {error} Check that its postmiles hold a mainline station "
             f"with flow and speed, or relax the filters. Readings dropped: {reasons}."
         ) from None
-    gp_lanes = stretch.gp_lanes or _counted_gp_lanes(hours, stretch.express_lanes)
+    gp_lanes = stretch.gp_lanes or _counted_gp_lanes(
+        mainline, stretch.express_lanes, has_carpool_station
+    )
     segment = Segment(stretch.name, fit.latency, gp_lanes, stretch.express_lanes, stretch.length_mi)
     return _FittedSegment(segment, fit, points)
 
 
-def _counted_gp_lanes(hours: pd.DataFrame, express_lanes: int) -> int:
-    """Without a station of its own, the express lane is one of those that the mainline counts."""
-    mainline = hours[hours["kind"] == "mainline"]
+def _counted_gp_lanes(mainline: pd.DataFrame, express_lanes: int, has_carpool_station: bool) -> int:
+    """Without a station of its own, the express lane is one of those that the mainline counts.
+
+    A station that is listed shows that the lane is there, even if none of its readings is usable.
+    """
     lanes: int = round(mainline.groupby("station")["lanes"].first().median())
-    if not (hours["kind"] == "carpool").any():
+    if not has_carpool_station:
         lanes -= express_lanes
     return max(lanes, 1)
 
@@ -175,47 +188,3 @@ def _groups(counts: pd.DataFrame, brackets: pd.DataFrame) -> list[Group]:
             )
             groups.append(group)
     return groups
-
-
-# What a reader should know
-
-
-def _poor_fits(fits: dict[str, LatencyFit]) -> list[str]:
-    return [f"{name}: {fit.warning}" for name, fit in fits.items() if fit.warning]
-
-
-def _uncounted_nodes(counts: pd.DataFrame) -> list[str]:
-    """A warning, if between any two segments neither the ramp off nor the ramp on is counted."""
-    names = []
-    for before, after in pairwise(counts.index):
-        if np.isnan([counts["leaving_counted"][before], counts["entering_counted"][after]]).all():
-            names.append(after)
-    if not names:
-        return []
-    return [
-        f"No ramp is counted at the start of {', '.join(names)}. Only the net change in traffic "
-        "is seen there, so trips come out longer than they are."
-    ]
-
-
-def _gaps(stretches: list[Stretch]) -> list[str]:
-    """A warning for each length of road that lies between two segments."""
-    warnings = []
-    for before, after in pairwise(stretches):
-        gap_mi = round(abs(after.from_postmile - before.to_postmile), 3)
-        if gap_mi:
-            warnings.append(
-                f"The {gap_mi:g} miles from {before.name} to {after.name} are in no segment."
-            )
-    return warnings
-
-
-def _assumptions(settings: CalibrationSettings) -> dict[str, object]:
-    return {
-        "peak_hours": settings.peak_hours,
-        "min_observed_pct": settings.min_observed_pct,
-        "min_coverage": settings.min_coverage,
-        "uncounted_ramp_veh": settings.uncounted_ramp_veh,
-        **settings.income_options,
-        "weekdays": [DAYS[day] for day in settings.weekdays],
-    }

@@ -1,5 +1,6 @@
 """The settings file of `cbcp calibrate`."""
 
+import datetime
 import glob
 import re
 from collections.abc import Callable
@@ -30,6 +31,9 @@ DEFAULTS: Contents = {
     "freeway": None,
     "direction": None,
     "skip_stations": [],
+    "year": None,
+    "skip_dates": [],
+    "skip_holidays": False,
     "day_first": None,
     "interval_min": None,
     "weekdays": list(DAYS[:5]),
@@ -77,6 +81,9 @@ class CalibrationSettings:
     freeway: int | None
     direction: str | None
     skip_stations: list[int]
+    year: int | None
+    skip_dates: list[datetime.date]
+    skip_holidays: bool
     day_first: bool | None
     interval_min: int | None
     weekdays: list[int]
@@ -132,6 +139,10 @@ def _readers(folder: Path) -> dict[str, Callable[[object, str], object]]:
         "uncounted_ramp_veh": lambda given, key: number(given, "", key),
         "periods": lambda given, key: count(given, "", key, 1, MOST_PERIODS),
         "freeway": _freeway,
+        "direction": _compass_letter,
+        "year": lambda given, key: None if given is None else count(given, "", key, 1990, 2200),
+        "skip_dates": _dates,
+        "skip_holidays": lambda given, key: flag(given, "", key),
         "day_first": lambda given, key: flag(given, "", key) if given else given,
     }
 
@@ -171,6 +182,23 @@ def _weekdays(given: object, key: str) -> list[int]:
 
 def _station_numbers(given: object, key: str) -> list[int]:
     return [count(station, "", key, 0) for station in _listed(given)]
+
+
+def _dates(given: object, key: str) -> list[datetime.date]:
+    """Dates as TOML writes them, or the same as text."""
+    dates = []
+    for written in _listed(given):
+        try:
+            dates.append(datetime.date.fromisoformat(str(written)))
+        except ValueError:
+            problem = f"{str(written)!r} is not a date. Write one such as 2024-11-28."
+            raise FieldError("", key, problem) from None
+    return dates
+
+
+def _compass_letter(given: object, key: str) -> str | None:
+    """The N of "north"."""
+    return str(given)[0].upper() if given else None
 
 
 def _freeway(given: object, key: str) -> int | None:

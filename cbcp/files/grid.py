@@ -96,7 +96,7 @@ def from_file(path: Path) -> list[Grid]:
 def read_text(path: Path) -> str:
     """A text file, in whichever encoding it was saved."""
     try:
-        _check_size(path.stat().st_size, path)
+        check_size(path.stat().st_size, path)
         return decoded(path.read_bytes(), path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
@@ -178,7 +178,7 @@ def archive(path: Path) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(path) as opened:
             unpacked_bytes = sum(member.file_size for member in opened.infolist())
-            _check_size(unpacked_bytes, f"{path}, unpacked")
+            check_size(unpacked_bytes, f"{path}, unpacked")
             yield opened
     except InputError:
         raise
@@ -280,7 +280,8 @@ def _filled_lines(lines: Iterable[Line], place: object) -> list[Line]:
     return filled
 
 
-def _check_size(size_bytes: int, place: object) -> None:
+def check_size(size_bytes: int, place: object) -> None:
+    """Refuse a table that is too large to read."""
     if size_bytes > MOST_BYTES:
         raise InputError(
             f"{place}: it holds {size_bytes / 1e6:,.0f} MB, and the limit is "

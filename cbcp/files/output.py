@@ -17,6 +17,7 @@ from pathlib import Path
 
 from cbcp.errors import InputError
 from cbcp.files.receipts import Receipt
+from cbcp.wording import some
 
 OVERWRITE = "use --overwrite (in Python, overwrite=True)"
 
@@ -120,9 +121,7 @@ class Output:
         else:
             problem = f"it already exists, and cbcp has no record of writing it as a {self.result}"
         if others:
-            problem += f". Also in the way: {', '.join(others[:5])}"
-        if len(others) > 5:
-            problem += f" and {len(others) - 5} more"
+            problem += f". Also in the way: {some(others, 5)}"
         remedy = f"Move it, give another output, or {OVERWRITE}."
         return InputError(f"{self.path / first}: {problem}. {remedy}")
 

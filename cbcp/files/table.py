@@ -117,8 +117,11 @@ class Faults:
 
     def stop_if_any(self) -> None:
         """Raise one error that lists them."""
-        if self._messages:
-            raise InputError("\n".join(self._messages))
+        listed = self._messages[: MOST_FAULTS + 1]
+        if len(self._messages) > len(listed):
+            listed.append(f"There are {len(self._messages) - len(listed):,} more faults.")
+        if listed:
+            raise InputError("\n".join(listed))
 
 
 def read_table(

@@ -9,7 +9,8 @@ import pytest
 from pytest import approx
 
 import cbcp
-from cbcp.calibration import clearinghouse, hourly, read_income, read_pems, read_stations
+from cbcp.calibration import hourly, read_income, read_pems, read_stations
+from cbcp.calibration.pems import clearinghouse
 
 
 def vehicles(table):

@@ -169,7 +169,9 @@ def test_an_earlier_demand_does_not_survive_an_overwrite(tmp_path, caplog, stale
     cbcp.save_scenario(STEADY, tmp_path, overwrite=True)
     assert cbcp.load_scenario(tmp_path) == STEADY
     assert format_of(tmp_path) == 1
-    assert not caplog.text
+    # A file under another name is left as it was, so the user is told that it is not read.
+    is_left = stale_name != "demand.csv"
+    assert (f"{stale_name} is ignored" in caplog.text) == is_left
 
 
 def test_format_1_may_have_something_else_named_demand(example, caplog):

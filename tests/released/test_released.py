@@ -16,6 +16,11 @@ from tests.released import recording
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
+CORRECTED_DEFAULTS = {
+    # 0.0 overrode the factor that a file states. None gives 0 for a file that states none.
+    ("cbcp.read_tntp", "distance_factor"): "None",
+}
+
 
 def each_entry(file):
     """Run a test on every entry of this file, in every release."""
@@ -44,12 +49,20 @@ def assert_calls_still_work(recorded, now):
     assert [each for each in now if each not in recorded and each[2] == "required"] == []
 
 
+def with_corrections(name, parameters):
+    """The recorded parameters, with the new default of any whose old one gave a wrong result."""
+    return [
+        [parameter, kind, CORRECTED_DEFAULTS.get((name, parameter), default)]
+        for parameter, kind, default in parameters
+    ]
+
+
 @each_entry("names.json")
 def test_a_public_name_keeps_its_signature(release, name, recorded):
     module, _, attribute = name.rpartition(".")
     now = recording.signature(getattr(import_module(module), attribute))
     if recorded["parameters"] is not None:
-        assert_calls_still_work(recorded["parameters"], now["parameters"])
+        assert_calls_still_work(with_corrections(name, recorded["parameters"]), now["parameters"])
     assert recorded["members"].keys() <= now["members"].keys()
     for member, parameters in recorded["members"].items():
         if parameters is None:

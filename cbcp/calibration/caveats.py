@@ -1,0 +1,125 @@
+"""What a reader should know of a calibration: its warnings and its assumptions."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from cbcp.calibration.detectors import Traffic
+from cbcp.calibration.latency import LatencyFit
+from cbcp.calibration.settings import DAYS, CalibrationSettings, Stretch
+from cbcp.wording import many, some
+
+
+def warnings_about(
+    settings: CalibrationSettings,
+    traffic: Traffic,
+    fits: dict[str, LatencyFit],
+    counts: pd.DataFrame,
+) -> tuple[str, ...]:
+    """Every reason that was found to doubt the scenario."""
+    return (
+        *_poor_fits(fits),
+        *_uncounted_nodes(counts),
+        *_gaps(settings.segments),
+        *_holidays(traffic),
+        *_unseen_traffic(settings, traffic),
+        *_stations_without_lanes(traffic),
+        *_unused_files(traffic),
+    )
+
+
+def _poor_fits(fits: dict[str, LatencyFit]) -> list[str]:
+    return [f"{name}: {fit.warning}" for name, fit in fits.items() if fit.warning]
+
+
+def _uncounted_nodes(counts: pd.DataFrame) -> list[str]:
+    """A warning, if between any two segments neither the ramp off nor the ramp on is counted."""
+    names = []
+    for before, after in pairwise(counts.index):
+        if np.isnan([counts["leaving_counted"][before], counts["entering_counted"][after]]).all():
+            names.append(after)
+    if not names:
+        return []
+    return [
+        f"No ramp is counted at the start of {', '.join(names)}. Only the net change in traffic "
+        "is seen there, so trips come out longer than they are."
+    ]
+
+
+def _gaps(stretches: list[Stretch]) -> list[str]:
+    """A warning for each length of road that lies between two segments."""
+    warnings = []
+    for before, after in pairwise(stretches):
+        gap_mi = round(abs(after.from_postmile - before.to_postmile), 3)
+        if gap_mi:
+            warnings.append(
+                f"The {gap_mi:g} miles from {before.name} to {after.name} are in no segment."
+            )
+    return warnings
+
+
+def _holidays(traffic: Traffic) -> list[str]:
+    if not traffic.holidays:
+        return []
+    named = some([f"{name} ({day})" for day, name in traffic.holidays.items()], 15)
+    return [
+        f"The readings include {named}, when traffic is unlike a working day's. To leave out "
+        "holidays, set skip_holidays = true, or list dates in skip_dates."
+    ]
+
+
+def _unseen_traffic(settings: CalibrationSettings, traffic: Traffic) -> list[str]:
+    """A warning for each segment whose mainline or carpool lane has no reading in the peak."""
+    peak = traffic.during(settings.peak_hours)
+    warnings = []
+    for position, stretch in enumerate(settings.segments):
+        listed = set(traffic.stations.loc[traffic.stations["segment"] == position, "kind"])
+        unseen = listed - set(peak.loc[peak["segment"] == position, "kind"])
+        if "mainline" in unseen:
+            warnings.append(
+                f"{stretch.name}: no mainline reading is left in the peak, so its demand is "
+                "inferred from the other counts."
+            )
+        elif "carpool" in unseen:
+            warnings.append(
+                f"{stretch.name}: its carpool lane has no usable reading in the peak, so that "
+                "lane's traffic is missing from the count."
+            )
+    return warnings
+
+
+def _stations_without_lanes(traffic: Traffic) -> list[str]:
+    mainline = traffic.hours[traffic.hours["kind"] == "mainline"]
+    stations = list(mainline.loc[~(mainline["lanes"] > 0), "station"].unique())
+    if not stations:
+        return []
+    return [f"No curve is fitted to {some(stations)}, for which the stations' list has no lanes."]
+
+
+def _unused_files(traffic: Traffic) -> list[str]:
+    names = [path.name for path in traffic.unused_files]
+    if not names:
+        return []
+    files = many(len(names), "detector file")
+    return [f"The corridor's stations have no reading in {files}: {some(names, 3)}."]
+
+
+def assumptions_of(settings: CalibrationSettings, traffic: Traffic) -> dict[str, object]:
+    """The filters and the parameters of the incomes, and what became of the stations."""
+    stations = traffic.stations
+    is_used = stations.index.isin(traffic.hours["station"])
+    return {
+        "peak_hours": settings.peak_hours,
+        "min_observed_pct": settings.min_observed_pct,
+        "min_coverage": settings.min_coverage,
+        "uncounted_ramp_veh": settings.uncounted_ramp_veh,
+        **settings.income_options,
+        "weekdays": [DAYS[day] for day in settings.weekdays],
+        "years": sorted(traffic.hours["time"].dt.year.unique().tolist()),
+        "skip_holidays": settings.skip_holidays,
+        "skip_dates": [day.isoformat() for day in settings.skip_dates],
+        "stations_used": int(is_used.sum()),
+        "stations_with_no_usable_reading": int((stations["is_wanted"] & ~is_used).sum()),
+        "stations_skipped_or_on_connectors": int((~stations["is_wanted"]).sum()),
+    }
