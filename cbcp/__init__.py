@@ -11,8 +11,8 @@ from cbcp.design.compare import Comparison, compare
 from cbcp.design.optimize import optimize
 from cbcp.design.result import Design
 from cbcp.equilibrium.outcome import Outcome
+from cbcp.equilibrium.ranges import Ranges
 from cbcp.equilibrium.solve import evaluate, solve
-from cbcp.equilibrium.ties import Ranges
 from cbcp.errors import CbcpError, InfeasibleError, InputError, SolverError
 from cbcp.files.policies import load_policy
 from cbcp.files.scenarios import load_scenario, save_scenario, scenario_from_tables

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 
 import cbcp
 from cbcp.cli import books, policies, proposals, roads, sweeps
+from cbcp.cli.heartbeat import heartbeat
 
 DONE = 0
 FAILED = 1
@@ -23,8 +24,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 when done, 2 for bad input or constraints that no policy meets, and else 1."""
     args = _parser().parse_args(arguments)
     try:
-        with _progress_on_stderr():
-            _print(args.act(args))
+        with heartbeat(), _progress_on_stderr():
+            text = args.act(args)
+        _print(text)
     except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
         _discard_stdout()
     except (cbcp.InputError, cbcp.InfeasibleError) as error:

@@ -46,7 +46,7 @@ def _add_appraise(commands: Commands) -> None:
 def _appraise(args: Namespace) -> str:
     scenario = cbcp.load_scenario(args.scenario)
     proposals = load_policies(args.policy, scenario)
-    appraisal = cbcp.appraise(scenario, proposals, _baseline(args, scenario))
+    appraisal = cbcp.appraise(scenario, proposals, _baseline(args, scenario), progress=True)
     return printed(args, appraisal, summaries.of_appraisal)
 
 
@@ -70,6 +70,7 @@ def _report(args: Namespace) -> str:
         baseline=_baseline(args, scenario),
         tables=args.tables,
         overwrite=args.overwrite,
+        progress=True,
     )
     text = f"Wrote {args.output}"
     if args.tables:
@@ -94,7 +95,7 @@ def _sensitivity(args: Namespace) -> str:
     scenario = cbcp.load_scenario(args.scenario)
     proposals = load_policies(args.policy, scenario)
     options = given(args, "by", "weights", "demand", "value_of_time", "enrolment")
-    sensitivity = cbcp.sensitivity(scenario, proposals, **options)
+    sensitivity = cbcp.sensitivity(scenario, proposals, progress=True, **options)
     return printed(args, sensitivity, summaries.of_sensitivity)
 
 
@@ -113,7 +114,7 @@ def _match(args: Namespace) -> str:
     check_save_policy(args)
     scenario = cbcp.load_scenario(args.scenario)
     policy = cbcp.load_policy(args.policy, scenario)
-    match = cbcp.match(scenario, policy, **given(args, "on", "credit_per"))
+    match = cbcp.match(scenario, policy, progress=True, **given(args, "on", "credit_per"))
     save_policy_if_asked(args, match.policy)
     return printed(args, match, summaries.of_match)
 

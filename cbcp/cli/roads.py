@@ -64,7 +64,7 @@ def _calibrate(args: Namespace) -> str:
     Output(args.output, args.overwrite).check()
     page_output.check()
 
-    calibration = calibrate(args.settings, args.data)
+    calibration = calibrate(args.settings, args.data, progress=True)
     page = fits.page(calibration)  # It is drawn first, so that a failure writes nothing.
     cbcp.save_scenario(calibration.scenario, args.output, overwrite=args.overwrite)
     with page_output.drafted() as draft:

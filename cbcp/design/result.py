@@ -9,7 +9,7 @@ import numpy as np
 from cbcp import describing
 from cbcp.design.constraints import Constraints
 from cbcp.equilibrium.outcome import Outcome
-from cbcp.equilibrium.ties import Ranges
+from cbcp.equilibrium.ranges import Ranges
 from cbcp.model.proposal import Policy
 from cbcp.model.values import Floats
 from cbcp.model.weights import Weights

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cbcp import describing
+from cbcp.equilibrium.ranges import Ranges, RangesOnDemand
 from cbcp.equilibrium.solution import Solution
-from cbcp.equilibrium.ties import Ranges
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import Floats
@@ -71,7 +71,7 @@ class Outcome:
 
     def ranges(self, weights: Sequence[float] = (1, 1, 1)) -> Ranges:
         """Revenue, societal cost and eligible access over all the equilibria of this policy."""
-        return self.solution.equilibria.ranges(as_weights(weights))
+        return RangesOnDemand(self.solution.equilibria, as_weights(weights))
 
     # Dollars
 

@@ -6,44 +6,21 @@ leave each lane's time as it is, and keep spent any credit that is worth somethi
 are linear, so the range of anything linear in the flows comes from two linear programs.
 """
 
-from dataclasses import dataclass
+import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from cbcp.equilibrium.flows import CorridorFlows
 from cbcp.equilibrium.verdict import Verdict
-from cbcp.errors import SolverError
 from cbcp.model.market import Market
 from cbcp.model.values import Bools, Floats, Ints
 from cbcp.model.weights import Weights
+from cbcp.progress import counted
 
-
-@dataclass(frozen=True, eq=False)
-class Ranges:
-    """The least and the most of each figure over all the equilibria of a policy.
-
-    Attributes:
-        revenue: Dollars.
-        societal_cost: Dollars, for the weights given.
-        eligible_share: The share of eligible segment crossings made in the express lane.
-        least_eligible_flow: The fewest eligible vehicles in each express lane, as
-            [segment, period]. Different cells may reach their least in different equilibria.
-    """
-
-    revenue: tuple[float, float]
-    societal_cost: tuple[float, float]
-    eligible_share: tuple[float, float]
-    least_eligible_flow: Floats
-
-    def to_dict(self) -> dict[str, list[float]]:
-        """The three ranges, as they appear in JSON output."""
-        return {
-            "revenue": list(self.revenue),
-            "societal_cost": list(self.societal_cost),
-            "eligible_share": list(self.eligible_share),
-        }
+if TYPE_CHECKING:
+    from cbcp.equilibrium.polytope import Polytope
 
 
 class _Leeway(NamedTuple):
@@ -62,7 +39,8 @@ class _Moves(NamedTuple):
     price_usd: Floats
     cash_usd: Floats  # What one more rider adds to the revenue
     worth_usd: Floats  # The value of the time that one more rider saves
-    leeway: _Leeway
+    fall_veh: Floats  # How many fewer may ride
+    rise_veh: Floats  # How many more
 
 
 class Equilibria:
@@ -77,6 +55,7 @@ class Equilibria:
         self.tolerance = tolerance
         arrays = market.arrays
         self.unit_veh = float(arrays.load_veh.max()) or 1.0
+        self.step_veh = self.unit_veh / 1000  # The solver's tolerances suit numbers of this size.
         self.unlimited_veh = self.unit_veh * arrays.road.size
 
         saving_min = verdict.lanes["gp_min"] - verdict.lanes["express_min"]
@@ -93,21 +72,55 @@ class Equilibria:
         cost_usd = dollar_worth[:, None, None] * price_usd
         indifferent = may_ride & (np.abs(worth_usd - cost_usd) <= tolerance * cost_usd)
 
-        group, segment, period = np.nonzero(indifferent)
-        riders_veh = flows.express_veh[indifferent]
-        self.moves = _Moves(
-            group=group,
-            cell=segment * arrays.periods + period,
-            eligible=arrays.eligible[group],
-            price_usd=price_usd[indifferent],
-            cash_usd=price_usd[indifferent] * pays_cash[group],
-            worth_usd=worth_usd[indifferent],
-            leeway=_Leeway(fall=riders_veh, rise=arrays.demand_veh[group, period] - riders_veh),
-        )
         # A group's spending is counted in rides at its highest price, to be of a size with flows.
         self.ride_usd: Floats = np.maximum(price_usd.max(axis=(1, 2)), 1e-300)
         self.lane_leeway = self._lane_leeway(saves_nothing)
         self.spending_leeway = self._spending_leeway(charged_usd, dollar_worth, pays_cash)
+
+        leeway = _Leeway(fall=flows.express_veh, rise=arrays.carried_veh - flows.express_veh)
+        pooled = indifferent & saves_nothing & self._costs_nothing(price_usd, indifferent, leeway)
+        single = indifferent & ~pooled
+        group, segment, period = np.nonzero(single)
+        single_moves = _Moves(
+            group=group,
+            cell=segment * arrays.periods + period,
+            eligible=arrays.eligible[group],
+            price_usd=price_usd[single],
+            cash_usd=price_usd[single] * pays_cash[group],
+            worth_usd=worth_usd[single],
+            fall_veh=leeway.fall[single],
+            rise_veh=leeway.rise[single],
+        )
+        parts = [single_moves, *(self._pool(pooled, leeway, each) for each in (True, False))]
+        self.moves = _Moves(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _costs_nothing(self, price_usd: Floats, indifferent: Bools, leeway: _Leeway) -> Bools:
+        """Where a ride has no price, or its group has the credit to take every ride that ties."""
+        extra_usd = (price_usd * leeway.rise).sum(axis=(1, 2), where=indifferent)
+        may_spend_less = self.spending_leeway.fall == self.unlimited_veh
+        has_ample_credit = may_spend_less & (extra_usd / self.ride_usd <= self.spending_leeway.rise)
+        free: Bools = (price_usd == 0) | has_ample_credit[:, None, None]
+        return free
+
+    def _pool(self, pooled: Bools, leeway: _Leeway, eligible: bool) -> _Moves:
+        """One move in each cell for all the riders of a class who neither pay nor save anything.
+
+        Nothing tells them apart. With no toll everyone is such a rider, so a move for each group
+        would make the programs hundreds of times larger.
+        """
+        members = pooled & (self.market.arrays.eligible == eligible)[:, None, None]
+        cell = np.flatnonzero(members.any(axis=0))
+        nothing = np.zeros(cell.size)
+        return _Moves(
+            group=np.zeros(cell.size, np.int64),  # With no price, any group will do.
+            cell=cell,
+            eligible=np.full(cell.size, eligible),
+            price_usd=nothing,
+            cash_usd=nothing,
+            worth_usd=nothing,
+            fall_veh=leeway.fall.sum(axis=0, where=members).ravel()[cell],
+            rise_veh=leeway.rise.sum(axis=0, where=members).ravel()[cell],
+        )
 
     def _worth_of_a_dollar(
         self, price_usd: Floats, worth_usd: Floats, may_ride: Bools, charged_usd: Floats
@@ -155,37 +168,42 @@ class Equilibria:
         )
 
     @cached_property
-    def _limits(self) -> dict[str, object]:
-        """The bounds and constraints of the linear program, in thousandths of `unit_veh`."""
+    def _polytope(self) -> "Polytope":
+        """All the moves that may be made together, in units of `step_veh`.
+
+        A move is in two rows: its cell's total flow, and its group's total spending.
+        """
+        # These are slow to import, and most outcomes are never asked about ties.
         from scipy import sparse
-        from scipy.optimize import Bounds, LinearConstraint
 
-        def scaled(leeway: _Leeway) -> tuple[Floats, Floats]:
-            fall = np.minimum(leeway.fall, self.unlimited_veh)
-            rise = np.minimum(leeway.rise, self.unlimited_veh)
-            return -1e3 * fall / self.unit_veh, 1e3 * rise / self.unit_veh
+        from cbcp.equilibrium.polytope import Interval, Polytope
 
-        def total(row: Ints, weight: Floats, leeway: _Leeway) -> LinearConstraint:
+        def scaled(*leeways: _Leeway) -> Interval:
+            fall, rise = np.minimum(np.concatenate(leeways, axis=1), self.unlimited_veh)
+            return Interval(-fall / self.step_veh, rise / self.step_veh)
+
+        def total(row: Ints, weight: Floats, leeway: _Leeway) -> sparse.csc_array:
             places = (row, np.arange(row.size))
-            matrix = sparse.csr_array((weight, places), (leeway.fall.size, row.size))
-            return LinearConstraint(matrix, *scaled(leeway))
+            return sparse.csc_array((weight, places), (leeway.fall.size, row.size))
 
         moves = self.moves
-        by_lane = total(moves.cell, np.ones(moves.cell.size), self.lane_leeway)
         rides = moves.price_usd / self.ride_usd[moves.group]
+        by_lane = total(moves.cell, np.ones(moves.cell.size), self.lane_leeway)
         by_group = total(moves.group, rides, self.spending_leeway)
-        return {"bounds": Bounds(*scaled(moves.leeway)), "constraints": [by_lane, by_group]}
+        return Polytope(
+            variables=scaled(_Leeway(moves.fall_veh, moves.rise_veh)),
+            matrix=sparse.vstack([by_lane, by_group], format="csc"),
+            rows=scaled(self.lane_leeway, self.spending_leeway),
+        )
 
-    def _lowest(self, per_rider: Floats) -> Floats:
-        """The moves, in vehicles, that most lower a figure to which each rider adds so much."""
-        from scipy.optimize import milp
+    def _lowest(self, per_rider: Floats, enough: float = -math.inf) -> Floats:
+        """The moves, in vehicles, that most lower a figure to which each rider adds so much.
 
+        The search may stop as soon as the figure's change is below `enough`.
+        """
         if not per_rider.any():
             return np.zeros(per_rider.size)
-        result = milp(per_rider / np.abs(per_rider).max(), **self._limits)
-        if result.x is None:
-            raise SolverError(f"The range over equilibria was not found: {result.message}")
-        return np.asarray(result.x * 1e-3 * self.unit_veh)
+        return self.step_veh * self._polytope.lowest(per_rider, enough / self.step_veh)
 
     def _span(self, now: float, per_rider: Floats) -> tuple[float, float]:
         """The least and the most of a figure whose value is `now` in this equilibrium."""
@@ -200,9 +218,10 @@ class Equilibria:
         cell_weight = np.random.default_rng(0).uniform(1, 2, self.market.arrays.road.size)
         eligible_flow = self.moves.eligible * cell_weight[self.moves.cell]
         for per_rider in (eligible_flow, self.moves.cash_usd):
-            least, most = self._span(0.0, per_rider)
-            if most - least > 1e-7 * self.unit_veh * per_rider.max(initial=0.0):
-                return True
+            least_change = 1e-7 * self.unit_veh * per_rider.max(initial=0.0)
+            for figure in (per_rider, -per_rider):
+                if figure @ self._lowest(figure, enough=-least_change) < -least_change:
+                    return True
         return False
 
     def reach(self, sign: int, eligible: bool | None) -> Floats:
@@ -217,18 +236,32 @@ class Equilibria:
         batches = list(cells) if linked else [cells]
 
         change_veh = np.zeros(self.market.arrays.road.size)
-        for batch in batches:
-            counted = in_class & np.isin(moves.cell, batch)
-            moved_veh = self._lowest(-sign * counted.astype(float))
-            change_veh += np.bincount(moves.cell, moved_veh * counted, change_veh.size)
+        for batch in counted(batches, "ties", shown=None):
+            in_batch = in_class & np.isin(moves.cell, batch)
+            moved_veh = self._lowest(-sign * in_batch.astype(float))
+            change_veh += np.bincount(moves.cell, moved_veh * in_batch, change_veh.size)
         return change_veh.reshape(self.market.arrays.cells)
 
-    def ranges(self, weights: Weights) -> Ranges:
-        """The ranges of revenue, societal cost and eligible access."""
+    @cached_property
+    def revenue_usd(self) -> tuple[float, float]:
+        """The least and the most revenue."""
+        return self._span(self.verdict.revenue_usd, self.moves.cash_usd)
+
+    @cached_property
+    def eligible_share(self) -> tuple[float, float]:
+        """The least and the most of eligible crossings that are made in the express lane."""
+        crossings = float(self.market.arrays.eligible_load_veh.sum()) or 1.0
+        share = float(self._eligible_veh.sum()) / crossings
+        return self._span(share, self.moves.eligible / crossings)
+
+    def least_eligible_veh(self) -> Floats:
+        """By cell, the fewest eligible riders. Under a credit that takes a program for each."""
+        return np.maximum(self._eligible_veh + self.reach(-1, eligible=True), 0.0)
+
+    def societal_cost_usd(self, weights: Weights) -> tuple[float, float]:
+        """The least and the most societal cost."""
         moves = self.moves
         verdict = self.verdict
-        arrays = self.market.arrays
-
         cost_usd = weights.cost(
             verdict.eligible_cost_usd, verdict.revenue_usd, verdict.ineligible_cost_usd
         )
@@ -238,13 +271,9 @@ class Equilibria:
         )
         is_rounding = np.abs(cost_per_rider_usd) <= 1e-9 * max(weights) * moves.worth_usd
         cost_per_rider_usd[is_rounding] = 0.0
+        return self._span(cost_usd, cost_per_rider_usd)
 
-        eligible_veh = self.flows.traffic(arrays, arrays.eligible).express_veh
-        crossings = float(arrays.eligible_load_veh.sum()) or 1.0
-        eligible_share = float(eligible_veh.sum()) / crossings
-        return Ranges(
-            revenue=self._span(verdict.revenue_usd, moves.cash_usd),
-            societal_cost=self._span(cost_usd, cost_per_rider_usd),
-            eligible_share=self._span(eligible_share, moves.eligible / crossings),
-            least_eligible_flow=np.maximum(eligible_veh + self.reach(-1, eligible=True), 0.0),
-        )
+    @property
+    def _eligible_veh(self) -> Floats:
+        arrays = self.market.arrays
+        return self.flows.traffic(arrays, arrays.eligible).express_veh

@@ -14,6 +14,7 @@ from cbcp.model.scenario import Group, Scenario
 from cbcp.planning.naming import Proposals, named, own_name
 from cbcp.planning.records import as_records
 from cbcp.planning.trips import mean_trips
+from cbcp.progress import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -140,9 +141,20 @@ class Appraisal:
         return {"findings": self.findings, **tables}
 
 
-def appraise(scenario: Scenario, proposals: Proposals, baseline: Policy | None = None) -> Appraisal:
-    """Solve each proposal, and the baseline, which by default is no toll."""
-    outcomes = {name: solve(scenario, policy) for name, policy in named(proposals).items()}
+def appraise(
+    scenario: Scenario,
+    proposals: Proposals,
+    baseline: Policy | None = None,
+    *,
+    progress: bool | None = None,
+) -> Appraisal:
+    """Solve each proposal, and the baseline, which by default is no toll.
+
+    `progress` is as for `solve`.
+    """
+    outcomes = {}
+    for name, policy in counted(named(proposals).items(), "proposals", progress):
+        outcomes[name] = solve(scenario, policy, progress=progress)
     if baseline is None:
         baseline = DiscountPolicy(toll=0, discount=0)
         baseline_name = "no toll"
@@ -150,7 +162,7 @@ def appraise(scenario: Scenario, proposals: Proposals, baseline: Policy | None =
         baseline_name = own_name(baseline) or "baseline"
     while baseline_name in outcomes:
         baseline_name += " (baseline)"
-    return Appraisal(solve(scenario, baseline), outcomes, baseline_name)
+    return Appraisal(solve(scenario, baseline, progress=progress), outcomes, baseline_name)
 
 
 def bracket_labels(scenario: Scenario) -> list[str]:

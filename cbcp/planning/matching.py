@@ -23,6 +23,7 @@ from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.proposal import Policy, Proposal, as_proposal, credit_share
 from cbcp.model.scenario import Scenario
 from cbcp.planning.bisection import Boundary, boundary, sign_beyond
+from cbcp.progress import bar
 
 MEASURES: dict[str, Callable[[Outcome], float]] = {
     "revenue": lambda outcome: outcome.revenue,
@@ -85,16 +86,21 @@ class Match:
 
 
 def match(
-    scenario: Scenario, policy: Policy, on: str = "revenue", *, credit_per: str = "periods"
+    scenario: Scenario,
+    policy: Policy,
+    on: str = "revenue",
+    *,
+    credit_per: str = "periods",
+    progress: bool | None = None,
 ) -> Match:
     """Find the one discount with the same "revenue" or "access" as a credit, or the reverse.
 
     It scans the levels in 100 steps, and then bisects each crossing. A credit that it finds is in
-    dollars for `credit_per`, as in `Proposal`.
+    dollars for `credit_per`, as in `Proposal`. `progress` is as for `solve`.
     """
     if on not in MEASURES:
         raise FieldError("match", "on", f"{on!r} is unknown. {choose_from(on, MEASURES)}")
-    given = solve(scenario, policy)
+    given = solve(scenario, policy, progress=progress)
     kind = as_proposal(policy).kind
     if kind == "hybrid":
         raise InputError("match: a hybrid has no other kind. Give a credit or a discount.")
@@ -108,13 +114,14 @@ def match(
     else:
         levels = 1 - squares[::-1]
 
-    @cache
-    def outcome_at(level: float) -> Outcome:
-        if kind == "discount":
-            return solve(scenario, _with_credit(policy, unsubsidised, level))
-        return solve(scenario, _with_discount(policy, unsubsidised, level))
+    with_level = _with_credit if kind == "discount" else _with_discount
+    with bar("match", levels.size + HALVINGS, progress) as solves:
 
-    return _first_match(given, on, levels.tolist(), outcome_at)
+        def outcome_at(level: float) -> Outcome:
+            solves.update()
+            return solve(scenario, with_level(policy, unsubsidised, level), progress=False)
+
+        return _first_match(given, on, levels.tolist(), outcome_at)
 
 
 def _without_subsidy(policy: Policy, credit_per: str) -> Proposal:
@@ -162,6 +169,7 @@ def _first_match(
     measure = MEASURES[on]
     target = measure(given)
 
+    @cache  # Only the figure is kept, since an outcome holds every group's flow in every cell.
     def value_at(level: float) -> float:
         return measure(outcome_at(level))
 

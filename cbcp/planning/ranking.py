@@ -4,9 +4,9 @@ Each of those three *factors* in turn is moved through a range of *levels*, whil
 they are. Where two proposals change places between two levels, bisection finds the *flip*.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from cbcp.model.weights import Weights, as_weights
 from cbcp.planning.bisection import boundary, sign_beyond
 from cbcp.planning.naming import Proposals, named
 from cbcp.planning.records import as_records
+from cbcp.progress import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
 STEPS = 12  # of the scan of one factor
 HALVINGS = 8  # of a step that holds a flip
 HIGHEST_LEVEL = 20
+SPANS = {"demand": (0.7, 1.3), "value_of_time": (0.5, 2.0), "enrolment": (0.1, 1.0)}
+
+Figures = dict[str, float]  # One outcome's value of each measure
 
 
 class Measure(NamedTuple):
@@ -102,41 +106,24 @@ def sensitivity(
     by: str = "societal_cost",
     weights: Sequence[float] = (1, 1, 1),
     *,
-    demand: Sequence[float] = (0.7, 1.3),
-    value_of_time: Sequence[float] = (0.5, 2.0),
-    enrolment: Sequence[float] = (0.1, 1.0),
+    demand: Sequence[float] = SPANS["demand"],
+    value_of_time: Sequence[float] = SPANS["value_of_time"],
+    enrolment: Sequence[float] = SPANS["enrolment"],
+    progress: bool | None = None,
 ) -> Sensitivity:
     """Rank proposals by "societal_cost", "eligible_cost", "revenue" or "access", over three ranges.
 
     The first two ranges multiply everyone's demand and value of time, in every period. The third
     replaces each proposal's enrolment. Each is scanned in 12 steps, so two flips within one step
-    can be missed.
+    can be missed. `progress` is as for `solve`.
     """
-    import pandas as pd
-
     if by not in MEASURES:
         raise FieldError("sensitivity", "by", f"{by!r} is unknown. {choose_from(by, MEASURES)}")
-    contest = Contest(scenario, named(proposals), MEASURES[by], as_weights(weights))
-    if len(contest.policies) < 2:
+    trials = Trials(scenario, named(proposals), as_weights(weights))
+    if len(trials.policies) < 2:
         raise InputError("sensitivity: a ranking needs two proposals or more.")
-
     spans = {"demand": demand, "value_of_time": value_of_time, "enrolment": enrolment}
-    rows = []
-    flips = []
-    for factor, span in spans.items():
-        levels = _levels(factor, span)
-        for level in levels:
-            for name, value in contest.values(factor, level).items():
-                rows.append({"factor": factor, "level": level, "proposal": name, by: value})
-        for one, other in combinations(contest.policies, 2):
-            flips.extend(contest.flips(factor, levels, one, other))
-    return Sensitivity(
-        by=by,
-        weights=contest.weights,
-        ranking=contest.ranking(),
-        table=pd.DataFrame(rows),
-        flips=pd.DataFrame(flips, columns=list(Flip._fields)),
-    )
+    return Contest(trials, by).sensitivity(spans, progress)
 
 
 def _levels(factor: str, span: Sequence[float]) -> list[float]:
@@ -151,31 +138,73 @@ def _levels(factor: str, span: Sequence[float]) -> list[float]:
 
 
 @dataclass
-class Contest:
-    """Proposals that are compared by one measure. Each is solved once for a factor and level."""
+class Trials:
+    """Proposals under changed factors. Each is solved once for a level, for all the measures."""
 
     scenario: Scenario
     policies: dict[str, Policy]
-    measure: Measure
     weights: Weights
-    _known: dict[tuple[str, float], dict[str, float]] = field(default_factory=dict)
+    _known: dict[tuple[str, float], dict[str, Figures]] = field(default_factory=dict)
 
-    def values(self, factor: str, level: float) -> dict[str, float]:
-        """Each proposal's measure, with one factor at this level."""
+    def figures(self, factor: str, level: float) -> dict[str, Figures]:
+        """Each proposal's figures, with one factor at this level."""
         if (factor, level) not in self._known:
             self._known[factor, level] = self._solve_all(factor, level)
         return self._known[factor, level]
 
-    def _solve_all(self, factor: str, level: float) -> dict[str, float]:
+    def _solve_all(self, factor: str, level: float) -> dict[str, Figures]:
         scenario = self.scenario
         if factor != "enrolment":
             scenario = scenario.scaled(**{factor: level})
-        values = {}
+        figures = {}
         for name, policy in self.policies.items():
             if factor == "enrolment":
                 policy = replace(as_proposal(policy), enrolment=level)
-            values[name] = self.measure.of(solve(scenario, policy), self.weights)
-        return values
+            outcome = solve(scenario, policy, progress=False)
+            figures[name] = {by: each.of(outcome, self.weights) for by, each in MEASURES.items()}
+        return figures
+
+
+@dataclass
+class Contest:
+    """Proposals that are compared by one of the `MEASURES`."""
+
+    trials: Trials
+    by: str
+
+    @property
+    def measure(self) -> Measure:
+        """The figure that ranks them."""
+        return MEASURES[self.by]
+
+    def values(self, factor: str, level: float) -> dict[str, float]:
+        """Each proposal's measure, with one factor at this level."""
+        return {name: each[self.by] for name, each in self.trials.figures(factor, level).items()}
+
+    def sensitivity(
+        self, spans: Mapping[str, Sequence[float]], progress: bool | None
+    ) -> Sensitivity:
+        """Scan each factor over its span, and then look between the levels for flips."""
+        import pandas as pd
+
+        levels = {factor: _levels(factor, span) for factor, span in spans.items()}
+        rows = []
+        steps = [(factor, level) for factor in levels for level in levels[factor]]
+        for factor, level in counted(steps, "sensitivity", progress):
+            for name, value in self.values(factor, level).items():
+                rows.append({"factor": factor, "level": level, "proposal": name, self.by: value})
+
+        flips = []
+        pairs = list(product(levels, combinations(self.trials.policies, 2)))
+        for factor, (one, other) in counted(pairs, "flips", progress):
+            flips.extend(self.flips(factor, levels[factor], one, other))
+        return Sensitivity(
+            by=self.by,
+            weights=self.trials.weights,
+            ranking=self.ranking(),
+            table=pd.DataFrame(rows),
+            flips=pd.DataFrame(flips, columns=list(Flip._fields)),
+        )
 
     def lead(self, values: dict[str, float], one: str, other: str) -> int:
         """1 if `one` is better, −1 if it is worse, and 0 if they are too close to tell."""
@@ -212,5 +241,5 @@ class Contest:
                 places[-1].append(name)
             else:
                 places.append([name])
-        order_given = list(self.policies)
+        order_given = list(self.trials.policies)
         return [sorted(tied, key=order_given.index) for tied in places]

@@ -17,9 +17,10 @@ from cbcp.files.output import Output
 from cbcp.files.spreadsheets import write_workbook
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
+from cbcp.model.weights import as_weights
 from cbcp.planning.appraisal import Appraisal, appraise
 from cbcp.planning.naming import Proposals
-from cbcp.planning.ranking import Sensitivity, sensitivity
+from cbcp.planning.ranking import SPANS, Contest, Sensitivity, Trials
 from cbcp.planning.records import as_records
 from cbcp.reports import proposals as shown
 from cbcp.reports.page import render
@@ -49,11 +50,12 @@ def report(
     baseline: Policy | None = None,
     tables: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    progress: bool | None = None,
 ) -> Appraisal:
     """Appraise the proposals, and write the memo as .html and its `tables` as .xlsx.
 
     It replaces a memo and tables that it wrote, if nobody has changed them. Anything else needs
-    `overwrite`. It never replaces a workbook that holds other sheets.
+    `overwrite`. It never replaces a workbook that holds other sheets. `progress` is as for `solve`.
     """
     _check_ending(output, ".html", ".htm")
     memo = Output(Path(output), overwrite, "memo", vouch=_memo_of_earlier_release)
@@ -64,8 +66,8 @@ def report(
         workbook = Output(Path(tables), overwrite, "memo's tables")
         workbook.check()
 
-    appraisal = appraise(scenario, proposals, baseline)
-    page = _page(appraisal)
+    appraisal = appraise(scenario, proposals, baseline, progress=progress)
+    page = _page(appraisal, progress)
 
     # The workbook is written inside the page's draft, so that if it fails neither file changes.
     with memo.drafted() as draft:
@@ -112,7 +114,7 @@ def _write_sheets(workbook: Output, sheets: dict[str, pd.DataFrame]) -> None:
         write_workbook(draft, records)
 
 
-def _page(appraisal: Appraisal) -> str:
+def _page(appraisal: Appraisal, progress: bool | None) -> str:
     return render(
         "memo.html",
         title_start=TITLE_START,
@@ -121,7 +123,7 @@ def _page(appraisal: Appraisal) -> str:
         totals=shown.totals(appraisal),
         digits=shown.DIGITS,
         breakdowns=[_breakdown(appraisal, "bracket"), _breakdown(appraisal, "origin")],
-        sensitivities=_sensitivities(appraisal),
+        sensitivities=_sensitivities(appraisal, progress),
         assumptions=_assumptions(appraisal),
     )
 
@@ -134,13 +136,14 @@ def _breakdown(appraisal: Appraisal, by: str) -> Breakdown:
     return Breakdown(by, shown.gains(appraisal, by), tables)
 
 
-def _sensitivities(appraisal: Appraisal) -> list[Sensitivity]:
+def _sensitivities(appraisal: Appraisal, progress: bool | None) -> list[Sensitivity]:
     """How the ranking holds up. It takes hundreds of solves, so a network goes without."""
     scenario = appraisal.baseline.scenario
     policies = {name: outcome.policy for name, outcome in appraisal.outcomes.items()}
     if len(policies) < 2 or scenario.is_network:
         return []
-    return [sensitivity(scenario, policies, by) for by in ("eligible_cost", "revenue")]
+    trials = Trials(scenario, policies, as_weights((1, 1, 1)))
+    return [Contest(trials, by).sensitivity(SPANS, progress) for by in ("eligible_cost", "revenue")]
 
 
 def _assumptions(appraisal: Appraisal) -> list[str]:

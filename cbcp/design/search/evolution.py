@@ -13,6 +13,7 @@ Rounding makes the cost a staircase, and it has many local minima, so slopes are
 than the points that the simpler forms hand on. Nothing shows that it is the best of its form.
 """
 
+import json
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -63,11 +64,17 @@ def best_of_form(problem: Problem, form: Form, effort: float) -> Best:
         sample[row] = space.vector(best_of_form(problem, simpler, effort).point)
 
     solves = samples + (generations + 1) * POPULATION + nudges
+    scores_usd: dict[str, float] = {}
     with problem.bar(solves, f"simple {form.kind}") as bar:
 
         def score(vector: Floats) -> float:
             bar.update()
-            return _score_usd(problem, space.policy(space.point(vector)), penalty_usd)
+            policy = space.policy(space.point(vector))
+            # Many vectors round to the same policy, above all once the population has closed in.
+            key = json.dumps(policy.to_dict())
+            if key not in scores_usd:
+                scores_usd[key] = _score_usd(problem, policy, penalty_usd)
+            return scores_usd[key]
 
         best = _evolved(score, sample, generations, random)
         best = _nudged(score, best, nudges, random)

@@ -39,9 +39,9 @@ from cbcp.equilibrium.network.plans import Plans
 from cbcp.equilibrium.network.pooled import PooledPlanner
 from cbcp.equilibrium.network.sharing import share_tied_lanes
 from cbcp.model.market import Market
+from cbcp.progress import QUIET_SECONDS
 
 ROUNDS = 3000
-QUIET_SECONDS = 2  # A solve that ends sooner shows no progress.
 ROUNDING_GAP = 1e-16
 REGRET_LEFT = 0.01  # Each round balances its plans until this share of its regret is left.
 
