@@ -2,13 +2,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: book test lint refresh benchmark setup
+.PHONY: book test test-oldest lint refresh benchmark setup
 
 book: setup
 	$(BIN)/cbcp book
 
 test: setup
 	$(BIN)/pytest -n 2
+
+# The same tests with each dependency at its lower bound, in an environment of its own.
+# nbval is left out, because the chapters' stored outputs are those of the pinned versions.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) scripts/oldest.py > .venv-oldest/constraints.txt
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/constraints.txt --editable '.[test]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/numba .venv-oldest/bin/pytest -n 2 tests
 
 lint: setup
 	$(BIN)/ruff check .
@@ -24,6 +32,7 @@ benchmark: setup
 	$(BIN)/python benchmarks/step_sizes.py
 	$(BIN)/python benchmarks/detectors.py
 	$(BIN)/python benchmarks/sweeps.py
+	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmark]'
 	$(BIN)/python benchmarks/networks.py $(CBCP_PUBLIC_DATA)
 

@@ -11,11 +11,11 @@ dependencies:
   - ecos>=2.0.14
   - highspy>=1.9
   - jinja2>=3.1
-  - markupsafe>=2.1
+  - markupsafe>=2.1.3
   - numba>=0.61
   - numpy>=2
-  - pandas>=2.2
-  - scipy>=1.13
+  - pandas>=2.2.2
+  - scipy>=1.15
   - tabulate>=0.10
   - pip
   - pip:

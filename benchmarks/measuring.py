@@ -6,9 +6,13 @@ import sys
 
 def peak_megabytes():
     """The most memory that this process has held."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return megabytes(resource.getrusage(resource.RUSAGE_SELF))
+
+
+def megabytes(usage):
+    """The peak memory in a process's record of the resources that it used."""
     units_in_a_megabyte = 1e6 if sys.platform == "darwin" else 1e3
-    return peak / units_in_a_megabyte
+    return usage.ru_maxrss / units_in_a_megabyte
 
 
 def print_row(*entries):

@@ -1,4 +1,4 @@
-# Test and build with the README's two commands, and publish main to GitHub Pages.
+# Lint, test and build with the README's commands, and publish main to GitHub Pages.
 # In the repository's settings, set the source of Pages to "GitHub Actions".
 name: Pages
 
@@ -20,6 +20,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - run: make lint
       - run: make test
       - run: make book
       - uses: actions/upload-pages-artifact@v3

@@ -7,7 +7,6 @@ import pandas as pd
 
 from cbcp.calibration.demand import Flows, reconcile
 from cbcp.calibration.settings import Stretch
-from cbcp.errors import FieldError
 from cbcp.model.values import Floats
 
 
@@ -39,9 +38,6 @@ def balanced_counts(
     leaving = [*(_ramps(peak, "offramp", node) for node in inner_nodes), _UNCOUNTED]
 
     counted = Flows(_means_veh(mainline), _means_veh(entering), _means_veh(leaving))
-    if np.isnan(counted.mainline).all():
-        problem = "no mainline reading is left in those hours. Give others."
-        raise FieldError("", "peak_hours", problem)
     deviations = [_deviations_veh(counts) for counts in (mainline, entering, leaving)]
     balanced = reconcile(*counted, deviations, uncounted_veh)
 

@@ -16,7 +16,7 @@ from cbcp.calibration.detectors import Traffic, read_traffic
 from cbcp.calibration.latency import LatencyFit, fit_latency
 from cbcp.calibration.places import brackets_by_segment
 from cbcp.calibration.settings import CalibrationSettings, Stretch, load_settings
-from cbcp.errors import InputError
+from cbcp.errors import FieldError, InputError
 from cbcp.files.settings import keyed
 from cbcp.model.scenario import Group, Scenario, Segment
 
@@ -94,8 +94,9 @@ def calibrate(
         brackets = brackets_by_segment(settings)
         traffic = read_traffic(settings, progress)
         fitted = _fit_segments(settings, traffic)
-        peak = traffic.during(settings.peak_hours)
-        counts = balanced_counts(peak, settings.segments, settings.uncounted_ramp_veh)
+        counts = balanced_counts(
+            _peak(settings, traffic), settings.segments, settings.uncounted_ramp_veh
+        )
     segments = [each.segment for each in fitted]
     scenario = Scenario(segments, _groups(counts, brackets), settings.periods, settings.name)
 
@@ -143,10 +144,9 @@ def _fit_segment(
     try:
         fit = fit_latency(points["lane_flow_veh"], points["minutes"])
     except InputError as error:
-        reasons = "; ".join(f"{rows:,} {reason}" for reason, rows in dropped.items()) or "none"
         raise InputError(
             f"Segment {stretch.name!r}: {error} Check that its postmiles hold a mainline station "
-            f"with flow and speed, or relax the filters. Readings dropped: {reasons}."
+            f"with flow and speed, or relax the filters. {_in_words(dropped)}"
         ) from None
     gp_lanes = stretch.gp_lanes or _counted_gp_lanes(
         mainline, stretch.express_lanes, has_carpool_station
@@ -166,7 +166,21 @@ def _counted_gp_lanes(mainline: pd.DataFrame, express_lanes: int, has_carpool_st
     return max(lanes, 1)
 
 
+def _in_words(dropped: dict[str, int]) -> str:
+    reasons = "; ".join(f"{rows:,} {reason}" for reason, rows in dropped.items())
+    return f"Readings dropped: {reasons or 'none'}."
+
+
 # The travellers
+
+
+def _peak(settings: CalibrationSettings, traffic: Traffic) -> pd.DataFrame:
+    """The stations' hours that are in the peak, which must include some of the mainline."""
+    peak = traffic.during(settings.peak_hours)
+    if not (peak["kind"] == "mainline").any():
+        problem = "no mainline reading is left in those hours. Give others, or relax the filters."
+        raise FieldError("", "peak_hours", f"{problem} {_in_words(traffic.dropped)}")
+    return peak
 
 
 def _groups(counts: pd.DataFrame, brackets: pd.DataFrame) -> list[Group]:

@@ -12,8 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import cbcp
-from cbcp.cli import books, policies, proposals, roads, sweeps
-from cbcp.cli.heartbeat import heartbeat
+from cbcp.cli import books, heartbeat, policies, proposals, roads, sweeps
 
 DONE = 0
 FAILED = 1
@@ -24,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 when done, 2 for bad input or constraints that no policy meets, and else 1."""
     args = _parser().parse_args(arguments)
     try:
-        with heartbeat(), _progress_on_stderr():
+        with heartbeat.beating(), _progress_on_stderr():
             text = args.act(args)
         _print(text)
     except BrokenPipeError:  # The reader, such as `head`, has all that it wants.

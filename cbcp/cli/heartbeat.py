@@ -27,7 +27,7 @@ class _WatchedStream:
 
 
 @contextmanager
-def heartbeat() -> Iterator[None]:
+def beating() -> Iterator[None]:
     """Break every long silence on standard error with a line that gives the time taken."""
     watched = _WatchedStream(sys.stderr)
     finished = threading.Event()

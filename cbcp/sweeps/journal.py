@@ -13,7 +13,7 @@ from cbcp.errors import InputError
 from cbcp.files.output import OVERWRITE, Output
 from cbcp.files.scenarios import records
 from cbcp.model.scenario import Scenario
-from cbcp.sweeps.figures import Results
+from cbcp.sweeps.figures import FIGURES, Figures, Results
 from cbcp.sweeps.points import Point
 
 FORMAT = 1
@@ -42,7 +42,7 @@ def _filled_rows(scenario: Scenario) -> list[dict[str, object]]:
     return rows
 
 
-def resume(path: Path, inputs_digest: str, overwrite: bool) -> Results:
+def resume(path: Path, inputs_digest: str, point_count: int, overwrite: bool) -> Results:
     """The points already finished. With no journal, or with `overwrite`, it starts a new one."""
     header = {"format": FORMAT, "inputs": inputs_digest}
     if overwrite or not path.exists():
@@ -52,19 +52,30 @@ def resume(path: Path, inputs_digest: str, overwrite: bool) -> Results:
 
     data = path.read_bytes()
     whole_lines = data[: data.rfind(b"\n") + 1]  # A kill can leave half a line at the end.
-    finished = {}
+    finished: Results = {}
     try:
         stored_header, *entries = map(json.loads, whole_lines.splitlines())
         _check_header(path, stored_header, header)
         for entry in entries:
             position = entry.pop("point")
-            finished[position] = entry
+            # Two sweeps could once write to one journal, and then a point has two answers.
+            has_one_answer = finished.setdefault(position, entry) == entry
+            if not (has_one_answer and position in range(point_count) and _is_whole(entry)):
+                raise ValueError(position)
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError):
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path}: it is damaged. Give another output, or {OVERWRITE}.") from None
     os.truncate(path, len(whole_lines))
     return finished
+
+
+def _is_whole(entry: Figures) -> bool:
+    """Whether an entry has the reason for a failure, or else every figure."""
+    if entry.keys() == {"error"}:
+        return isinstance(entry["error"], str)
+    are_numbers = all(isinstance(value, float | None) for value in entry.values())
+    return are_numbers and entry.keys() == set(FIGURES)
 
 
 def _check_header(path: Path, stored: Mapping[str, object], wanted: Mapping[str, object]) -> None:

@@ -111,10 +111,14 @@ def load_scenarios(given: object, folder: Path) -> dict[str, Scenario]:
 
 def list_weights(given: Sequence[Any]) -> list[Weights]:
     """The weights to try, from three numbers or from a list of such."""
-    is_list = isinstance(given, list | tuple | np.ndarray)
-    if is_list and any(np.ndim(item) for item in given):
+    if _has_length(given) and any(_has_length(item) for item in given):
         return [as_weights(item) for item in given]
     return [as_weights(given)]
+
+
+def _has_length(value: object) -> bool:
+    """Whether it is a list or the like. NumPy cannot be asked of a list, which may be ragged."""
+    return isinstance(value, list | tuple) or np.ndim(value) > 0  # type: ignore[arg-type]
 
 
 def make_points(

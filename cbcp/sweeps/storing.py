@@ -46,7 +46,8 @@ def opened(
     with locked(path, wait=False):
         if not journal_path.exists():
             Output(path, overwrite).check()  # With no journal, the table is the only record.
-        finished = journal.resume(journal_path, journal.digest(scenarios, points), overwrite)
+        digest = journal.digest(scenarios, points)
+        finished = journal.resume(journal_path, digest, len(points), overwrite)
         output = Output(path, overwrite, "sweep", vouch=partial(_as_journalled, points, finished))
         output.check()
         yield Store(output, journal_path, finished)

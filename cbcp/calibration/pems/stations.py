@@ -59,7 +59,7 @@ def read_stations(path: str | os.PathLike[str], *, year: int | None = None) -> p
 
     stations = numbers(rows, number_headings).set_axis(number_columns, axis=1)
     # The inventory writes the freeway and its direction as one, such as SR55-N.
-    stations["freeway"] = pd.to_numeric(texts("freeway").str.extract(r"(\d+)", expand=False))
+    stations["freeway"] = pd.to_numeric(texts("freeway").str.extract(r"(\d{1,9})", expand=False))
     direction = texts("freeway").str.extract(r"-(\w)$", expand=False)
     stations["direction"] = direction.fillna(texts("direction").str[:1]).str.upper()
     stations["kind"] = texts("kind").map(lambda word: _KINDS.get(key(word), key(word)))

@@ -74,9 +74,10 @@ def _values(text: str, width: int) -> list[str]:
     """A line's values. Where some are lacking, the tabs may show which cells are blank."""
     values = text.replace(";", " ").split()
     cells = [cell.strip() for cell in text.rstrip().removesuffix(";").split("\t")]
+    # Most files start and end a row with a tab, so one at either end is no sign of a cell.
     if not cells[0]:
         cells.pop(0)
-    if len(cells) > width and not cells[-1]:
+    if cells and not cells[-1]:
         cells.pop()
     is_clean_split = all(len(cell.split()) <= 1 for cell in cells) and len(values) < width
     has_spaced_text = len(values) > width and all(cells)  # Such as a street's name
