@@ -1,5 +1,7 @@
 # Each target first sets up .venv, if it is missing or out of date.
 PYTHON ?= python3
+# Intel Macs have no wheel for one of the pins. There, give PINS=--prefer-binary.
+PINS ?= --constraint constraints.txt
 BIN := .venv/bin
 
 .PHONY: book test test-oldest lint refresh benchmark setup
@@ -33,12 +35,12 @@ benchmark: setup
 	$(BIN)/python benchmarks/detectors.py
 	$(BIN)/python benchmarks/sweeps.py
 	$(BIN)/python benchmarks/commands.py
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmark]'
+	$(BIN)/python -m pip install --quiet $(PINS) --editable '.[benchmark]'
 	$(BIN)/python benchmarks/networks.py $(CBCP_PUBLIC_DATA)
 
 setup: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,lint]'
+	$(BIN)/python -m pip install --quiet $(PINS) --editable '.[test,lint]'
 	touch $@
