@@ -9,7 +9,7 @@ dependencies:
   - clarabel>=0.9
   - cvxpy>=1.6
   - ecos>=2.0.14
-  - highspy>=1.9
+  - highspy>=1.10
   - jinja2>=3.1
   - markupsafe>=2.1.3
   - numba>=0.61

@@ -168,6 +168,12 @@ def test_one_lane_is_not_taken_for_the_road(road, caplog):
         calibrated(road)
 
 
+def test_a_station_with_no_postmile_is_named(road, caplog):
+    write(road / "stations.txt", station_list("7001,80,E,20.5,ML,3", "7002,80,E,,OR,1"))
+    calibrated(road)
+    assert "1 station with no postmile, and so on no segment: 7002" in caplog.text
+
+
 def test_a_header_on_a_clearinghouse_file_is_obeyed(tmp_path):
     text = "Station,Timestamp,Avg Speed,Total Flow,% Observed\n7001,07/15/2025 17:05:00,48,450,90\n"
     (reading,) = read_pems(write(tmp_path / "a.csv", text)).to_dict("records")
@@ -227,6 +233,12 @@ def test_the_factfinder_layout_reads_like_todays(road):
     pd.testing.assert_frame_equal(older, read_income(road / "incomes.csv"))
     with pytest.raises(cbcp.InputError, match="it is table S2503"):
         read_income(write(road / "ACS_15_5YR_S2503.csv", text))
+
+
+def test_a_row_of_totals_is_not_a_place(tmp_path, caplog):
+    text = f"NAME,{PERCENT_CODES}\nEastwick,{PERCENTS}\nTotal,{PERCENTS}\n"
+    assert set(read_income(write(tmp_path / "a.csv", text))["place"]) == {"Eastwick"}
+    assert "row of totals" in caplog.text
 
 
 def test_two_places_of_one_name_are_not_pooled(road):

@@ -18,7 +18,7 @@ def sheets_of(path: Path) -> list[Grid]:
     text = grid.read_text(path)
     if not text.strip():
         raise InputError(f"{path}: the file is empty. Download it again.")
-    if text.lstrip().startswith("["):
+    if text.lstrip().startswith("[") or re.search(r"^\[\s*\[", text[:1000], re.MULTILINE):
         return [_from_json(text, path)]
     return [grid.from_text(text, path)]
 

@@ -22,6 +22,7 @@ from cbcp.calibration.census.layouts import (
 )
 from cbcp.errors import InputError
 from cbcp.files.grid import Grid
+from cbcp.files.names import key
 from cbcp.files.numerals import THOUSANDS, has_decimal_comma
 from cbcp.files.table import Row
 from cbcp.wording import many, some
@@ -92,7 +93,7 @@ def read_income(path: str | os.PathLike[str]) -> pd.DataFrame:
     sheet, places, is_certain = find_table(Path(path))
     if not places:
         raise InputError(f"{sheet.place}: it has no households of any place. Download it again.")
-    places = _told_apart(places, path)
+    places = _told_apart(_without_sums(places, path), path)
     texts = [text for place in places for text in place.texts()]
     decimal_comma = has_decimal_comma(texts, sheet.delimiter)
 
@@ -119,6 +120,14 @@ def read_income(path: str | os.PathLike[str]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=list(_Bracket._fields))
     table.attrs["missing"] = missing
     return table
+
+
+def _without_sums(places: list[Place], path: object) -> list[Place]:
+    """Leave out a row of totals that someone has added, which would count everyone twice."""
+    others = [place for place in places if key(place.name) not in ("total", "grandtotal", "sum")]
+    if others and len(others) < len(places):
+        log.warning("Warning: %s: its row of totals is not a place, and is left out.", path)
+    return others or places
 
 
 def _told_apart(places: list[Place], path: object) -> list[Place]:

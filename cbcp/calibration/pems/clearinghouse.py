@@ -234,8 +234,9 @@ def _as_numbers(cells: pd.Series, path: Path) -> pd.Series:
         is_bad |= (numbers % 1 != 0) | (numbers.abs() > 1e15)
     if is_bad.any():
         row, value = next(iter(cells[is_bad].items()))
+        found = "a blank" if pd.isna(value) else repr(value)
         raise InputError(
-            f"{path}, row {row}, column {cells.name}: {value!r} is not a number. Correct or "
+            f"{path}, row {row}, column {cells.name}: {found} is not a number. Correct or "
             "delete the row."
         )
     return numbers

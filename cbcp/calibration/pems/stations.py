@@ -64,6 +64,10 @@ def read_stations(path: str | os.PathLike[str], *, year: int | None = None) -> p
     stations["direction"] = direction.fillna(texts("direction").str[:1]).str.upper()
     stations["kind"] = texts("kind").map(lambda word: _KINDS.get(key(word), key(word)))
     stations = stations.dropna(subset="station").astype({"station": int})
+    unplaced = list(stations.loc[stations["postmile"].isna(), "station"].unique())
+    if unplaced:
+        message = "Warning: %s: %s with no postmile, and so on no segment: %s."
+        log.warning(message, path, many(len(unplaced), "station"), some(unplaced))
     return each_once(stations, path)
 
 
