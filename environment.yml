@@ -6,7 +6,7 @@ channels:
 dependencies:
   - python=3.12
   - altair>=5.5
-  - clarabel>=0.9
+  - clarabel>=0.11
   - cvxpy>=1.6
   - ecos>=2.0.14
   - highspy>=1.10
