@@ -48,6 +48,37 @@ def add_line(path):
     path.write_bytes(path.read_bytes() + b"\nmine\n")
 
 
+# Inputs, and files that only share a name
+
+
+@pytest.mark.parametrize(
+    ("scenario", "words"),
+    [
+        ("road.xlsx", "sweep grid.toml --output road.xlsx"),
+        ("road", "sweep grid.toml --output road/groups.csv"),
+        ("road", "match road --policy mine.json --save-policy road/scenario.toml"),
+        ("road", "match road --policy mine.json --save-policy mine.json"),
+    ],
+)
+def test_an_input_is_never_replaced(command, tmp_path, scenario, words):
+    command("init", scenario)
+    shutil.copy(CREDIT, "mine.json")
+    (tmp_path / "grid.toml").write_text(f'scenarios = "{scenario}"\npolicies = "mine.json"')
+    before = contents(tmp_path)
+    status, _, err = command(*words.split(), "--overwrite")
+    assert status == 2
+    assert "one of the inputs" in err
+    assert contents(tmp_path) == before
+
+
+def test_a_file_that_only_has_a_tables_name_is_kept(command, tmp_path):
+    (tmp_path / "vot.csv").write_text("income,vot\n1,2\n")
+    for _ in range(2):
+        assert command("init", ".", "--overwrite")[0] == 0
+    (copy,) = tmp_path.glob("vot-*")
+    assert copy.read_text() == "income,vot\n1,2\n"
+
+
 # Sweeps
 
 

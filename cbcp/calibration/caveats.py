@@ -10,6 +10,8 @@ from cbcp.calibration.latency import LatencyFit
 from cbcp.calibration.settings import DAYS, CalibrationSettings, Stretch
 from cbcp.wording import many, some
 
+_LEAST_AGREEMENT = 0.5  # A segment's lowest count of the mainline, as a share of its highest
+
 
 def warnings_about(
     settings: CalibrationSettings,
@@ -23,8 +25,13 @@ def warnings_about(
         *_uncounted_nodes(counts),
         *_gaps(settings.segments),
         *_holidays(traffic),
+        *_distant_dates(traffic),
         *_unseen_traffic(settings, traffic),
+        *_missing_peak_hours(settings, traffic),
+        *_disagreeing_stations(settings, traffic),
+        *_carpool_lanes_left_out(settings, traffic),
         *_stations_without_lanes(traffic),
+        *_unknown_stations(settings, traffic),
         *_unused_files(traffic),
     )
 
@@ -69,6 +76,17 @@ def _holidays(traffic: Traffic) -> list[str]:
     ]
 
 
+def _distant_dates(traffic: Traffic) -> list[str]:
+    first = traffic.hours["time"].min()
+    last = traffic.hours["time"].max()
+    if (last - first).days <= 366:
+        return []
+    return [
+        f"The readings run from {first:%Y-%m-%d} to {last:%Y-%m-%d}, and all are averaged. To use "
+        "one year, set year."
+    ]
+
+
 def _unseen_traffic(settings: CalibrationSettings, traffic: Traffic) -> list[str]:
     """A warning for each segment whose mainline or carpool lane has no reading in the peak."""
     peak = traffic.during(settings.peak_hours)
@@ -86,6 +104,75 @@ def _unseen_traffic(settings: CalibrationSettings, traffic: Traffic) -> list[str
                 f"{stretch.name}: its carpool lane has no usable reading in the peak, so that "
                 "lane's traffic is missing from the count."
             )
+    return warnings
+
+
+def _missing_peak_hours(settings: CalibrationSettings, traffic: Traffic) -> list[str]:
+    """A warning for each hour of the peak that is lacking at stations that have another."""
+    rows = traffic.during(settings.peak_hours)
+    counted = set(traffic.peak(settings.peak_hours)["station"])
+    warnings = []
+    for hour in sorted(set(settings.peak_hours)):
+        lacking = set(rows["station"]) - set(rows.loc[rows["time"].dt.hour == hour, "station"])
+        fates = {
+            "The demand there is the mean of the peak's other hours": lacking & counted,
+            "The demand there comes from the segment's other stations": lacking - counted,
+        }
+        for fate, stations in fates.items():
+            if stations:
+                warnings.append(
+                    f"No usable reading at {hour}:00 is left at {many(len(stations), 'station')}: "
+                    f"{some(sorted(stations))}. {fate}."
+                )
+    return warnings
+
+
+def _disagreeing_stations(settings: CalibrationSettings, traffic: Traffic) -> list[str]:
+    """A warning for each segment where a detector may be stuck, or blind to some lanes."""
+    peak = traffic.peak(settings.peak_hours)
+    mainline = peak[peak["kind"] == "mainline"]
+    warnings = []
+    for position, stretch in enumerate(settings.segments):
+        on_segment = mainline[mainline["segment"] == position]
+        flows_veh = on_segment.groupby("station")["flow_veh_per_h"].mean()
+        if flows_veh.min() < _LEAST_AGREEMENT * flows_veh.max():
+            warnings.append(
+                f"{stretch.name}: in the peak, station {flows_veh.idxmin()} counts "
+                f"{flows_veh.min():,.0f} vehicles an hour and station {flows_veh.idxmax()} counts "
+                f"{flows_veh.max():,.0f}, and both are averaged in. If one is faulty, list it in "
+                "skip_stations. If much traffic joins or leaves between them, split the segment."
+            )
+    return warnings
+
+
+def _carpool_lanes_left_out(settings: CalibrationSettings, traffic: Traffic) -> list[str]:
+    """A warning for each segment whose counted lanes come to fewer than the road has."""
+    carpool = traffic.stations[traffic.stations["kind"] == "carpool"]
+    warnings = []
+    for position, stretch in enumerate(settings.segments):
+        lanes = carpool.loc[carpool["segment"] == position, "lanes"].max()
+        if stretch.gp_lanes is None and lanes > stretch.express_lanes:
+            warnings.append(
+                f"{stretch.name}: a station lists {many(int(lanes), 'carpool lane')}, but "
+                f"express_lanes is {stretch.express_lanes}. Their traffic is all counted, so set "
+                "express_lanes or gp_lanes to give it room."
+            )
+    return warnings
+
+
+def _unknown_stations(settings: CalibrationSettings, traffic: Traffic) -> list[str]:
+    """Warnings of stations that the readings or the settings name, and that cannot be placed."""
+    warnings = []
+    unlisted = traffic.unlisted_stations
+    if unlisted:
+        warnings.append(
+            f"The readings have {many(len(unlisted), 'station')} that the stations' list lacks: "
+            f"{some(unlisted, 5)}. If any is on the corridor, its traffic is missing. Use a list "
+            "from the date of the readings."
+        )
+    strangers = [each for each in settings.skip_stations if each not in traffic.stations.index]
+    if strangers:
+        warnings.append(f"skip_stations names {some(strangers)}, which the corridor does not have.")
     return warnings
 
 
@@ -121,5 +208,6 @@ def assumptions_of(settings: CalibrationSettings, traffic: Traffic) -> dict[str,
         "skip_dates": [day.isoformat() for day in settings.skip_dates],
         "stations_used": int(is_used.sum()),
         "stations_with_no_usable_reading": int((stations["is_wanted"] & ~is_used).sum()),
+        "stations_in_no_list": len(traffic.unlisted_stations),
         "stations_skipped_or_on_connectors": int((~stations["is_wanted"]).sum()),
     }

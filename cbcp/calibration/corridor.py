@@ -1,7 +1,5 @@
 """Choose the stations that lie on the corridor, and check it against their direction."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from cbcp.calibration.pems.stations import each_once, read_stations
@@ -15,13 +13,29 @@ _COMPASS = {"N": "north", "E": "east", "S": "south", "W": "west"}
 _POSTMILES_RISE = ("N", "E")
 
 
-def corridor_stations(settings: CalibrationSettings) -> pd.DataFrame:
-    """Every station on the corridor, indexed by its number.
+def listed_stations(settings: CalibrationSettings) -> pd.DataFrame:
+    """Every station in the settings' lists, indexed by its number."""
+    tables = []
+    other_years = []
+    for path in settings.stations or settings.detectors:
+        try:
+            tables.append(read_stations(path, year=settings.year))
+        except FieldError as error:
+            if error.field != "year":
+                raise
+            other_years.append(error)  # Each year may have a file of its own.
+    if not tables:
+        raise other_years[0]
+    stations = pd.concat(tables, ignore_index=True)
+    return each_once(stations, "the lists of stations").set_index("station")
+
+
+def corridor_stations(listed: pd.DataFrame, settings: CalibrationSettings) -> pd.DataFrame:
+    """Those of the listed stations that are on the corridor.
 
     The columns are those of `read_stations`, the positions of the station's `segment` and of its
     nearest `node`, and `is_wanted`, which is false for a connector and for one that is skipped.
     """
-    listed = _listed_stations(settings.stations or settings.detectors, settings.year)
     on_segments = _on_segments(listed, settings.segments)
     is_skipped = on_segments.index.isin(settings.skip_stations)
     on_segments["is_wanted"] = on_segments["kind"].isin(KINDS) & ~is_skipped
@@ -37,12 +51,6 @@ def corridor_stations(settings: CalibrationSettings) -> pd.DataFrame:
         pd.MultiIndex.from_frame(wanted[road])
     )
     return on_segments[on_same_road]
-
-
-def _listed_stations(paths: list[Path], year: int | None) -> pd.DataFrame:
-    tables = [read_stations(path, year=year) for path in paths]
-    stations = pd.concat(tables, ignore_index=True)
-    return each_once(stations, "the lists of stations").set_index("station")
 
 
 def _check_direction(direction: str, first: Stretch) -> None:

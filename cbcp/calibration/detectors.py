@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from cbcp.calibration.corridor import corridor_stations
+from cbcp.calibration.corridor import corridor_stations, listed_stations
 from cbcp.calibration.days import holidays_among, on_chosen_days
 from cbcp.calibration.hourly import hourly
 from cbcp.calibration.pems import read_pems
@@ -25,6 +25,7 @@ class Traffic(NamedTuple):
         dropped: The number of readings dropped, by reason.
         holidays: The names of those that are among the hours, by date.
         unused_files: The detector files that have no reading of these stations.
+        unlisted_stations: Those that have readings, but are in no list of stations.
     """
 
     hours: pd.DataFrame
@@ -32,20 +33,40 @@ class Traffic(NamedTuple):
     dropped: dict[str, int]
     holidays: dict[datetime.date, str]
     unused_files: list[Path]
+    unlisted_stations: list[int]
 
     def during(self, hours_of_day: list[int]) -> pd.DataFrame:
         """The rows at these hours of the day."""
         is_wanted: pd.Series = self.hours["time"].dt.hour.isin(hours_of_day)
         return self.hours[is_wanted]
 
+    def peak(self, peak_hours: list[int]) -> pd.DataFrame:
+        """The rows from which the peak's traffic is counted.
+
+        A station that lacks one of the hours has a mean over other traffic than its neighbours'.
+        So it is left out if a neighbour, which sees the same lanes, has every hour.
+        """
+        rows = self.during(peak_hours)
+        hours_seen = rows["time"].dt.hour.groupby(rows["station"]).transform("nunique")
+        is_complete = hours_seen == len(set(peak_hours))
+        has_stand_in = is_complete.groupby([rows["segment"], rows["kind"]]).transform("any")
+        is_ramp = rows["kind"].isin(["onramp", "offramp"])  # No other station sees its vehicles.
+        is_counted: pd.Series = is_complete | is_ramp | ~has_stand_in
+        return rows[is_counted]
+
 
 def read_traffic(settings: CalibrationSettings, progress: bool | None) -> Traffic:
     """The traffic on the days and at the hours that the settings use."""
-    stations = corridor_stations(settings)
+    listed = listed_stations(settings)
+    stations = corridor_stations(listed, settings)
     wanted = stations[stations["is_wanted"]]
     by_file = {}
+    with_readings: set[int] = set()
     for path in counted(settings.detectors, "detector files", progress):
         by_file[path] = _read_file(path, wanted, settings)
+        in_file = by_file[path].attrs.pop("stations")
+        if settings.stations:  # Otherwise each file is its own list.
+            with_readings.update(in_file)
     readings = pd.concat(by_file.values(), ignore_index=True)
 
     readings, dropped_by_day = on_chosen_days(readings, settings)
@@ -63,6 +84,7 @@ def read_traffic(settings: CalibrationSettings, progress: bool | None) -> Traffi
         dropped=dropped_by_day | dropped,
         holidays=holidays_among(hours.loc[is_dated, "time"]),
         unused_files=[path for path, table in by_file.items() if table.empty],
+        unlisted_stations=sorted(with_readings - set(listed.index)),
     )
 
 

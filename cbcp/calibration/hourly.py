@@ -10,6 +10,7 @@ from cbcp.model.values import count, fraction, number
 FASTEST_MPH = 120
 MOST_LANE_FLOW_VEH_PER_H = 3000  # That is 250 in five minutes, or a vehicle every 1.2 seconds.
 MOST_LANES = 10  # The limit on flow counts on these, where a station's own are not known.
+BUSY_VEH_PER_H = 600  # In an hour that reaches this rate, no five minutes are empty by chance.
 _STATION_AND_TIME = ["station", "time"]
 
 
@@ -63,7 +64,12 @@ def hourly(
     table = without(table, _has_impossible_flow(table), too_much)
 
     table = table.assign(time=table["time"].dt.floor("h"), coverage=table["interval_min"] / 60)
-    table = without(table, _is_in_dead_hour(table), "in an hour with no traffic on the mainline")
+    # A ramp can be empty. A mainline that is has a dead detector, or is closed.
+    is_dead = _busiest_mainline_veh_per_h(table) == 0
+    table = without(table, is_dead, "in an hour with no traffic on the mainline")
+    is_busy = _busiest_mainline_veh_per_h(table) >= BUSY_VEH_PER_H
+    is_dropout = is_busy & (table["flow_veh_per_h"] == 0)
+    table = without(table, is_dropout, "no traffic on the mainline, in an hour that is busy")
     hour_coverage = table.groupby(_STATION_AND_TIME, dropna=False)["coverage"].transform("sum")
     in_thin_hour = hour_coverage < min_coverage - 1e-9
     table = without(table, in_thin_hour, f"in an hour under {min_coverage:.0%} covered")
@@ -95,12 +101,12 @@ def _has_impossible_flow(readings: pd.DataFrame) -> pd.Series:
     return readings["flow_veh_per_h"] > most_veh_per_h
 
 
-def _is_in_dead_hour(readings: pd.DataFrame) -> pd.Series:
-    """A ramp can be empty for an hour. A mainline that is has a dead detector, or is closed."""
+def _busiest_mainline_veh_per_h(readings: pd.DataFrame) -> pd.Series:
+    """For each reading of the mainline, the highest flow in its hour. For any other, NaN."""
     if "kind" not in readings:
-        return pd.Series(False, index=readings.index)
+        return pd.Series(np.nan, index=readings.index)
     busiest = readings.groupby(_STATION_AND_TIME, dropna=False)["flow_veh_per_h"].transform("max")
-    return (readings["kind"] == "mainline") & (busiest == 0)
+    return busiest.where(readings["kind"] == "mainline")
 
 
 def _means_by_hour(readings: pd.DataFrame) -> pd.DataFrame:

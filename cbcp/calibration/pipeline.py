@@ -89,7 +89,7 @@ def calibrate(
     progress: bool | None = None,
 ) -> Calibration:
     """Build a scenario from a settings file. Its paths start from `data`, or its own folder."""
-    settings = load_settings(Path(path), Path(data or Path(path).parent))
+    settings = load_settings(Path(path), data)
     with keyed(path):
         brackets = brackets_by_segment(settings)
         traffic = read_traffic(settings, progress)
@@ -146,7 +146,7 @@ def _fit_segment(
     except InputError as error:
         raise InputError(
             f"Segment {stretch.name!r}: {error} Check that its postmiles hold a mainline station "
-            f"with flow and speed, or relax the filters. {_in_words(dropped)}"
+            f"with flow, speed and a number of lanes, or relax the filters. {_in_words(dropped)}"
         ) from None
     gp_lanes = stretch.gp_lanes or _counted_gp_lanes(
         mainline, stretch.express_lanes, has_carpool_station
@@ -176,7 +176,7 @@ def _in_words(dropped: dict[str, int]) -> str:
 
 def _peak(settings: CalibrationSettings, traffic: Traffic) -> pd.DataFrame:
     """The stations' hours that are in the peak, which must include some of the mainline."""
-    peak = traffic.during(settings.peak_hours)
+    peak = traffic.peak(settings.peak_hours)
     if not (peak["kind"] == "mainline").any():
         problem = "no mainline reading is left in those hours. Give others, or relax the filters."
         raise FieldError("", "peak_hours", f"{problem} {_in_words(traffic.dropped)}")

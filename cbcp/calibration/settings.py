@@ -2,6 +2,7 @@
 
 import datetime
 import glob
+import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -95,8 +96,9 @@ class CalibrationSettings:
     income_options: dict[str, Any]
 
 
-def load_settings(path: Path, folder: Path) -> CalibrationSettings:
-    """Read and check a settings file, and find the files that it names, starting from `folder`."""
+def load_settings(path: Path, data: str | os.PathLike[str] | None) -> CalibrationSettings:
+    """Read and check a settings file. The files that it names start from `data`, or beside it."""
+    folder = Path(data or path.parent)
     values = DEFAULTS | checked_keys(path, read_settings(path), REQUIRED, tuple(DEFAULTS))
     values["name"] = str(values["name"] or path.stem)
     income_options = {key: values.pop(key) for key in _INCOME_DEFAULTS}
@@ -156,6 +158,8 @@ def _find_files(folder: Path, patterns: object, key: str) -> list[Path]:
             matches = [pattern]
         else:
             matches = sorted(glob.glob(pattern, root_dir=folder))
+            # Excel keeps such a file beside each workbook that is open.
+            matches = [match for match in matches if not Path(match).name.startswith("~$")]
         if not matches:
             remedy = "Paths start from the settings file's folder, or from --data."
             raise FieldError("", key, f"no file matches {folder / pattern}. {remedy}")

@@ -9,8 +9,9 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 
 from cbcp.errors import FieldError
 from cbcp.files.numerals import as_number
-from cbcp.files.output import Output
+from cbcp.files.output import Output, check_not_among
 from cbcp.files.policies import save_policy
+from cbcp.files.scenarios import files_of
 from cbcp.model.proposal import Policy
 
 Commands: TypeAlias = "argparse._SubParsersAction[ArgumentParser]"
@@ -74,6 +75,9 @@ def add_save_policy(parser: ArgumentParser) -> None:
 def check_save_policy(args: Namespace) -> None:
     """Refuse a name that is taken before the search, which may be long."""
     if args.save_policy:
+        settings = [getattr(args, option, None) for option in ("policy", "constraints")]
+        inputs = [*files_of(args.scenario), *map(Path, filter(None, settings))]
+        check_not_among(inputs, args.save_policy)
         Output(args.save_policy, args.overwrite).check()
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import cbcp
 from cbcp.cli.options import Commands, add_command, add_json, add_overwrite, printed
 from cbcp.files.bundled import DATA
-from cbcp.files.output import Output
+from cbcp.files.output import Output, check_not_among
 from cbcp.reports import summaries
 
 
@@ -57,8 +57,11 @@ def _add_calibrate(commands: Commands) -> None:
 def _calibrate(args: Namespace) -> str:
     # These need pandas and Altair, which are slow to import.
     from cbcp.calibration import calibrate
+    from cbcp.calibration.settings import load_settings
     from cbcp.reports import fits
 
+    settings = load_settings(Path(args.settings), args.data)
+    check_not_among([*settings.detectors, *settings.stations, *settings.incomes], args.output)
     page_path = _page_path(args.output)
     page_output = Output(page_path, args.overwrite)
     Output(args.output, args.overwrite).check()

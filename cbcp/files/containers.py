@@ -58,7 +58,7 @@ class Folder:
             table = _table_resembling(file.stem)
             if table is None:
                 continue
-            used = self._file_of(table)
+            used = self.file_of(table)
             if used is None:
                 remedy = f"If it is the table {table}, save it as {table}.csv."
                 log.warning("Warning: %s is ignored. %s", file, remedy)
@@ -66,19 +66,23 @@ class Folder:
                 remedy = "Move away the one that you do not mean."
                 log.warning("Warning: %s is ignored, and %s is read. %s", file, used.name, remedy)
 
+    def files(self) -> list[Path]:
+        """The files that are read."""
+        tables = [self.file_of(table) for table in COLUMNS]
+        return [self.settings_place, *filter(None, tables)]
+
     def has(self, table: str) -> bool:
         """Whether there is a file for this table."""
-        return self._file_of(table) is not None
+        return self.file_of(table) is not None
 
     def table(self, name: str) -> Grid:
         """One table. If its file is a workbook, it is the first sheet that is not empty."""
-        sheets = grid.from_file(self._file_of(name) or self.path / f"{name}.csv")
-        first, *others = [sheet for sheet in sheets if sheet.lines] or sheets[:1]
-        for sheet in others:
-            log.warning("Warning: %s is ignored. Only the first sheet is read.", sheet.place)
-        return first
+        sheets = grid.from_file(self.file_of(name) or self.path / f"{name}.csv")
+        tables = [sheet for sheet in sheets if sheet.lines] or sheets[:1]
+        grid.warn_of_later_sheets(tables)
+        return tables[0]
 
-    def _file_of(self, table: str) -> Path | None:
+    def file_of(self, table: str) -> Path | None:
         """The file that holds a table, whatever the case of its name."""
         files = {file.name.lower(): file for file in sorted(self.path.iterdir())}
         for suffix in _TABLE_SUFFIXES:

@@ -3,13 +3,14 @@
 import codecs
 import csv
 import io
+import logging
 import re
 import unicodedata
 import warnings
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
     from openpyxl.cell.read_only import ReadOnlyCell
     from openpyxl.worksheet.worksheet import Worksheet
+
+log = logging.getLogger("cbcp")
 
 MOST_BYTES = 200_000_000  # of one table or workbook, unpacked
 MOST_CELLS = 20_000_000
@@ -88,6 +91,12 @@ def from_file(path: Path) -> list[Grid]:
     if path.suffix.lower() in WORKBOOKS:
         return list(from_workbook(path).values())
     return [from_text(read_text(path), path)]
+
+
+def warn_of_later_sheets(tables: Sequence[Grid]) -> None:
+    """Name each of these sheets but the first, for a reader that takes one table from a file."""
+    for sheet in tables[1:]:
+        log.warning("Warning: %s is ignored. Only the first such table is read.", sheet.place)
 
 
 # Text

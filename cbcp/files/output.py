@@ -8,7 +8,9 @@ unchanged. A scenario or a policy gets none: other work builds on it, so it is t
 moment that it is written.
 """
 
+import logging
 import os
+import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +20,8 @@ from pathlib import Path
 from cbcp.errors import InputError
 from cbcp.files.receipts import Receipt
 from cbcp.wording import some
+
+log = logging.getLogger("cbcp")
 
 OVERWRITE = "use --overwrite (in Python, overwrite=True)"
 
@@ -148,6 +152,21 @@ class Output:
             for file in self.vouch(self.path):
                 receipt.enter(file.relative_to(self.path).as_posix(), file)
         return receipt
+
+
+def check_not_among(inputs: Iterable[Path], output: Path) -> None:
+    """Refuse an output that is one of the command's own inputs, even if told to overwrite."""
+    if output.is_file() and any(path.is_file() and path.samefile(output) for path in inputs):
+        raise InputError(f"{output}: it is one of the inputs, and would be lost. Give a new name.")
+
+
+def keep_copy(path: Path, why: str) -> None:
+    """Copy a file that is about to be replaced, and that may hold someone's work."""
+    copy = path
+    while copy.exists():
+        copy = copy.with_stem(f"{copy.stem}-earlier")
+    shutil.copy2(path, copy)
+    log.warning("Warning: %s %s. A copy is kept as %s.", path, why, copy.name)
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from cbcp.files.columns import CURVES, PERIOD_TABLES, PeriodTable
 from cbcp.files.containers import SETTINGS_FILE, Folder, Workbook
 from cbcp.files.formats import NEWEST_FORMAT, check_format, format_needed, is_meant_as_demand
 from cbcp.files.names import key
-from cbcp.files.output import Output
+from cbcp.files.output import Output, keep_copy
 from cbcp.files.settings import checked_keys, keyed
 from cbcp.files.spreadsheets import Record, Records, write_csv, write_workbook
 from cbcp.files.table import Faults, read_table
@@ -49,6 +49,12 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
         settings = _checked_settings(container.settings(), place, container.default_name)
     with keyed(place):
         return assemble(grids, settings, faults)
+
+
+def files_of(source: str | os.PathLike[str]) -> list[Path]:
+    """The files that `load_scenario` would read from this folder or workbook."""
+    path = DATA / BUILT_IN if source == BUILT_IN else _path_of(source)
+    return Folder(path).files() if path.is_dir() else [path]
 
 
 def _path_of(source: str | os.PathLike[str]) -> Path:
@@ -189,10 +195,27 @@ def _blank_stale_tables(draft: Path, target: Path, scenario: Scenario) -> None:
     """
     if not target.is_dir():
         return
+    folder = Folder(target)
     for name, table in PERIOD_TABLES.items():
         file = draft / f"{name}.csv"
-        if not file.exists() and _would_be_read(Folder(target), name, scenario):
-            file.write_text(",".join(table.columns.required) + "\n", encoding="utf-8")
+        if file.exists() or not _would_be_read(folder, name, scenario):
+            continue
+        file.write_text(",".join(table.columns.required) + "\n", encoding="utf-8")
+        if (target / file.name).is_file():
+            _announce_emptying(target / file.name, table)
+
+
+def _announce_emptying(path: Path, table: PeriodTable) -> None:
+    """Warn of an earlier scenario's values, and keep a copy of anything else under that name."""
+    why = "is emptied, since it would be read as part of the new scenario"
+    try:
+        (sheet,) = grid.from_file(path)
+        rows = read_table(sheet, table.columns.required, may_be_empty=True)
+    except InputError:
+        keep_copy(path, why)
+    else:
+        if rows:
+            log.warning("Warning: %s %s.", path, why)
 
 
 def _would_be_read(folder: Folder, table: str, scenario: Scenario) -> bool:

@@ -3,9 +3,7 @@
 Its layout and its fixed text are in `templates/memo.html`.
 """
 
-import logging
 import os
-import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +11,7 @@ import pandas as pd
 
 from cbcp.errors import InputError
 from cbcp.files.grid import from_workbook
-from cbcp.files.output import Output
+from cbcp.files.output import Output, keep_copy
 from cbcp.files.spreadsheets import write_workbook
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
@@ -27,8 +25,6 @@ from cbcp.reports.page import render
 from cbcp.reports.plotting import Chart
 from cbcp.reports.terms import in_words
 from cbcp.wording import many, num, usd
-
-log = logging.getLogger("cbcp")
 
 TITLE_START = "Toll proposals for"
 RECEIPT_MARK = b'<meta name="generator" content="cbcp">'  # Memos without it never had a receipt.
@@ -75,7 +71,7 @@ def report(
         if workbook is not None:
             _write_sheets(workbook, appraisal.tables())
         if not overwrite and _memo_of_earlier_release(memo.path):
-            _keep_copy(memo.path)
+            keep_copy(memo.path, "is from an earlier release and may have been edited")
     return appraisal
 
 
@@ -92,15 +88,6 @@ def _memo_of_earlier_release(path: Path) -> list[Path]:
         start = file.read(2000)
     is_memo = f"<title>{TITLE_START}".encode() in start
     return [path] if is_memo and RECEIPT_MARK not in start else []
-
-
-def _keep_copy(path: Path) -> None:
-    """Copy a memo that is about to be replaced, where nothing shows whether it was edited."""
-    copy = path
-    while copy.exists():
-        copy = copy.with_stem(f"{copy.stem}-earlier")
-    shutil.copy2(path, copy)
-    log.warning("An earlier release wrote %s. In case you edited it, it is kept as %s.", path, copy)
 
 
 def _write_sheets(workbook: Output, sheets: dict[str, pd.DataFrame]) -> None:

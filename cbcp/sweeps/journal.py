@@ -84,7 +84,8 @@ def _check_header(path: Path, stored: Mapping[str, object], wanted: Mapping[str,
     if stored != wanted:
         raise InputError(
             f"{path}: the scenarios, policies or weights have changed since this sweep began. "
-            f"Restore the inputs, give another output, or {OVERWRITE}."
+            f"Restore the inputs, give another output, or {OVERWRITE}. That replaces the table "
+            "too, with anything that was added to it."
         )
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from cbcp.design.constraints import DEFAULTS
 from cbcp.errors import InputError
 from cbcp.files.policies import as_policy, doubts_about, policy_keys
-from cbcp.files.scenarios import BUILT_IN, load_scenario
+from cbcp.files.scenarios import BUILT_IN, files_of, load_scenario
 from cbcp.files.settings import Contents, check_nesting, checked_keys, keyed, read_settings
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
@@ -87,13 +87,8 @@ class _PolicyGrid(NamedTuple):
 
 def load_scenarios(given: object, folder: Path) -> dict[str, Scenario]:
     """Scenarios by name, from one, a list or a mapping. Each may be a path."""
-    named: Iterable[tuple[object, object]]
-    if isinstance(given, Mapping):
-        named = given.items()
-    else:
-        named = [(None, source) for source in _listed(given)]
     scenarios: dict[str, Scenario] = {}
-    for given_name, source in named:
+    for given_name, source in _named(given):
         if isinstance(source, Scenario):
             name = str(given_name or source.name)
             scenario = source
@@ -107,6 +102,22 @@ def load_scenarios(given: object, folder: Path) -> dict[str, Scenario]:
             name = f"{name} ({len(scenarios) + 1})"
         scenarios[name] = scenario
     return scenarios
+
+
+def scenario_files(given: object, folder: Path) -> list[Path]:
+    """The files that `load_scenarios` reads, apart from those of the built-in scenario."""
+    files = []
+    for _, source in _named(given):
+        if isinstance(source, str | os.PathLike) and source != BUILT_IN:
+            files += files_of(folder / source)
+    return files
+
+
+def _named(given: object) -> Iterable[tuple[object, object]]:
+    """Each scenario after the name that a mapping gives it, or else after None."""
+    if isinstance(given, Mapping):
+        return given.items()
+    return [(None, source) for source in _listed(given)]
 
 
 def list_weights(given: Sequence[Any]) -> list[Weights]:

@@ -14,12 +14,13 @@ import pandas as pd
 from tqdm import tqdm
 
 from cbcp.errors import CbcpError, InputError
+from cbcp.files.output import check_not_among
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import count
 from cbcp.sweeps import journal
 from cbcp.sweeps.figures import Results, compute
-from cbcp.sweeps.points import Point, list_weights, load_scenarios, make_points
+from cbcp.sweeps.points import Point, list_weights, load_scenarios, make_points, scenario_files
 from cbcp.sweeps.storing import opened
 from cbcp.sweeps.table import as_table
 
@@ -78,6 +79,7 @@ def sweep(
         store = None
         finished: Results = {}
         if output is not None:
+            check_not_among(scenario_files(scenarios, Path(folder)), Path(output))
             store = stack.enter_context(opened(Path(output), by_name, points, overwrite))
             finished = dict(store.finished)
 

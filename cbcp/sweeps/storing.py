@@ -11,7 +11,7 @@ import pandas as pd
 
 from cbcp.errors import InputError
 from cbcp.files.grid import from_workbook
-from cbcp.files.output import Output, locked
+from cbcp.files.output import OVERWRITE, Output, locked
 from cbcp.files.spreadsheets import Records, write_csv, write_workbook
 from cbcp.model.scenario import Scenario
 from cbcp.sweeps import journal
@@ -44,8 +44,12 @@ def opened(
     Output(path, overwrite=True, result="sweep").check()  # The lock needs a sound path.
 
     with locked(path, wait=False):
-        if not journal_path.exists():
-            Output(path, overwrite).check()  # With no journal, the table is the only record.
+        if path.exists() and not journal_path.exists() and not overwrite:
+            # Nothing shows which inputs the table is of, and it is their only record.
+            raise InputError(
+                f"{path}: it already exists, and has no {journal_path.name} beside it. Put that "
+                f"back, give a new name, or {OVERWRITE}."
+            )
         digest = journal.digest(scenarios, points)
         finished = journal.resume(journal_path, digest, len(points), overwrite)
         output = Output(path, overwrite, "sweep", vouch=partial(_as_journalled, points, finished))

@@ -1,6 +1,8 @@
 """Downloads that could be misread: each is read for what it says, or refused. All are invented."""
 
+import gzip
 import json
+import zipfile
 
 import pandas as pd
 import pytest
@@ -78,6 +80,44 @@ def test_a_dead_detector_is_not_an_empty_road(road):
     assert found.dropped == {"in an hour with no traffic on the mainline": 60}
 
 
+def test_a_detector_that_drops_out_of_a_busy_hour_is_not_averaged_in(road):
+    readings = road / "readings-1.txt"
+    write(readings, readings.read_text().replace("100,450", "100,0", 4))
+    found = calibrated(road)
+    assert demand_veh(found) == approx(PEAK_VEH)
+    assert found.dropped == {"no traffic on the mainline, in an hour that is busy": 4}
+
+
+def add_station(road, readings):
+    write(road / "stations.txt", station_list("7001,80,E,20.5,ML,3", "7002,80,E,20.7,ML,3"))
+    write(road / "readings-2.txt", readings.replace("7001", "7002"))
+
+
+def test_stations_that_disagree_are_named(road):
+    add_station(road, day_of_readings("07/01/2025", share=0.1))
+    warnings = " ".join(calibrated(road).warnings)
+    assert "station 7002 counts 540 vehicles an hour and station 7001 counts 5,400" in warnings
+    assert demand_veh(calibrated(road, "skip_stations = [7002]")) == approx(PEAK_VEH)
+
+
+def test_stations_are_not_averaged_over_different_hours(road):
+    add_station(road, day_of_readings("07/01/2025").replace("100,450", "0,450"))
+    found = calibrated(road, settings=SETTINGS.replace("[17]", "[9, 17]"))
+    assert demand_veh(found) == approx(12 * (100 + 450) / 2)
+    assert "17:00 is left at 1 station: 7002. The demand there comes" in " ".join(found.warnings)
+
+
+def test_a_peak_hour_that_no_station_has_is_named(road):
+    found = calibrated(road, settings=SETTINGS.replace("[17]", "[17, 18]"))
+    assert "18:00 is left at 1 station: 7001. The demand there is the" in " ".join(found.warnings)
+
+
+def test_readings_that_are_years_apart_are_named(road):
+    write(road / "readings-2.txt", day_of_readings("04/14/2020", share=0.5))
+    assert "run from 2020-04-14 to 2025-07-01" in " ".join(calibrated(road).warnings)
+    assert "run from" not in " ".join(calibrated(road, "year = 2025").warnings)
+
+
 def test_a_holiday_is_named(road):
     write(road / "readings-2.txt", day_of_readings("07/04/2025", share=0.5))
     found = calibrated(road)
@@ -137,6 +177,40 @@ def test_typical_weekdays_of_several_years_are_not_pooled(road):
     assert demand_veh(calibrated(road, "year = 2023", settings)) == approx(PEAK_VEH)
 
 
+def test_each_year_may_have_its_own_file_of_typical_weekdays(road):
+    for number, (year, share) in enumerate([(2020, 0.5), (2023, 1)], start=1):
+        rows = ["station,route,direction,type,hour,lanes,avg_flow,avg_speed,abs_pm,year"]
+        for hour, (vehicles, mph) in DAY.items():
+            rows.append(f"7001,80,E,ML,{hour},3,{12 * share * vehicles},{mph},20.5,{year}")
+        write(road / f"readings-{number}.txt", "\n".join(rows))
+    settings = SETTINGS.replace('stations = "stations.txt"', "")
+    assert demand_veh(calibrated(road, "year = 2023", settings)) == approx(PEAK_VEH)
+
+
+def test_a_second_carpool_lane_is_named(road):
+    write(road / "stations.txt", station_list("7001,80,E,20.5,ML,3", "7002,80,E,20.5,HV,2"))
+    assert "lists 2 carpool lanes" in " ".join(calibrated(road).warnings)
+    assert "carpool lanes" not in " ".join(calibrated(road, "express_lanes = 2").warnings)
+
+
+def test_stations_that_cannot_be_placed_are_named(road):
+    write(road / "readings-2.txt", day_of_readings("07/01/2025").replace("7001", "7009"))
+    found = calibrated(road, "skip_stations = [99]")
+    assert found.assumptions["stations_in_no_list"] == 1
+    assert "the stations' list lacks: 7009" in " ".join(found.warnings)
+    assert "skip_stations names 99" in " ".join(found.warnings)
+
+
+def test_a_second_sheet_and_a_column_in_another_unit_are_named(tmp_path, caplog):
+    week = pd.DataFrame({"Hour": ["07/15/2025 17:00"], "Flow (Veh/Hour)": 90, "Speed (km/h)": 80})
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as workbook:
+        week.to_excel(workbook, sheet_name="first", index=False)
+        week.to_excel(workbook, sheet_name="second", index=False)
+    read_pems(tmp_path / "a.xlsx")
+    assert "sheet second is ignored" in caplog.text
+    assert "Speed (km/h) is ignored" in caplog.text
+
+
 def test_a_carpool_lane_counts_even_with_no_usable_reading(road):
     assert calibrated(road).scenario.segments[0].gp_lanes == 2
     write(road / "stations.txt", station_list("7001,80,E,20.5,ML,3", "7002,80,E,20.5,HV,1"))
@@ -191,6 +265,37 @@ def test_daily_totals_are_refused(tmp_path, interval_min):
     rows = [f"07/14/2025 {total}", f"07/15/2025 {total}"]
     with pytest.raises(cbcp.InputError, match="daily totals"):
         read_pems(write(tmp_path / "a.txt", "\n".join(rows)), interval_min=interval_min)
+
+
+def test_a_download_that_stopped_is_called_cut_short(tmp_path):
+    text = day_of_readings("07/01/2025")
+    with pytest.raises(cbcp.InputError, match="last row is cut short"):
+        read_pems(write(tmp_path / "a.txt", text.removesuffix("0,.1,48\n")))
+    assert len(read_pems(write(tmp_path / "a.txt", text.rstrip()))) == 60
+
+    # These last four bytes would be the size of a very large file.
+    (tmp_path / "a.gz").write_bytes(gzip.compress(text.encode(), 0)[:1000] + b"zzzz")
+    with pytest.raises(cbcp.InputError, match="cut short"):
+        read_pems(tmp_path / "a.gz")
+
+
+def test_a_zip_file_is_called_one(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("a.txt", day_of_readings("07/01/2025"))
+    with pytest.raises(cbcp.InputError, match="this is a zip file"):
+        read_pems(tmp_path / "a.zip")
+
+
+def test_the_states_postmiles_are_not_taken_for_absolute_ones(tmp_path):
+    text = station_list("7001,80,E,2.5,ML,3").replace("Abs_PM", "State_PM")
+    with pytest.raises(cbcp.InputError, match="no absolute postmiles"):
+        read_stations(write(tmp_path / "a.txt", text))
+
+
+def test_the_lock_of_an_open_workbook_is_not_a_download(road):
+    (road / "~$readings-2.xlsx").write_bytes(b"\x05owner")
+    found = calibrated(road, settings=SETTINGS.replace("readings*", "*readings*"))
+    assert demand_veh(found) == approx(PEAK_VEH)
 
 
 def test_an_empty_file_is_called_empty(road):
@@ -252,3 +357,13 @@ def test_two_places_of_one_name_are_not_pooled(road):
         calibrated(road)
     second = calibrated(road, settings=SETTINGS.replace("Eastwick", "Eastwick (0602)"))
     assert second.brackets["share"].iloc[0] == approx(0.2)
+
+
+def test_a_download_is_not_replaced_by_the_scenario(command, road):
+    pd.read_csv(road / "stations.txt").to_excel(road / "stations.xlsx", index=False)
+    settings = write(road / "settings.toml", SETTINGS.replace("stations.txt", "stations.xlsx"))
+    status, _, err = command(
+        "calibrate", settings, "--output", road / "stations.xlsx", "--overwrite"
+    )
+    assert status == 2
+    assert "one of the inputs" in err

@@ -95,3 +95,49 @@ def test_links_of_infinite_time_are_closed_and_counted(files, caplog):
     network = cbcp.read_tntp(*files("1 3 900 40 inf 0 4 60 0 1", others=others))
     assert trip_min(network) == approx(6)
     assert "2 links with an infinite time, closed and left out: 1-3" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("heading", "minutes"),
+    [
+        ("Free+Flow+Time+(0.01+h)", 2.4),
+        ("Free+Flow+Time+(1/100+hr)", 2.4),
+        ("free_flow_time_hours", 240),
+        ("Free+Flow+Time+in+hours", 240),
+        ("fftt_sec", 4 / 60),
+        ("time+[s]", 4 / 60),
+    ],
+)
+def test_a_unit_of_time_is_found_however_it_is_written(files, heading, minutes, caplog):
+    paths = files(headings=HEADINGS.replace("free_flow_time", heading))
+    assert trip_min(cbcp.read_tntp(*paths, toll_factor=0)) == approx(minutes)
+    assert not caplog.text
+
+
+def test_the_unit_of_another_time_is_not_applied(files):
+    paths = files(headings=HEADINGS.replace("link_type", "cycle_time_sec"))
+    assert trip_min(cbcp.read_tntp(*paths)) == approx(4)
+
+
+def test_a_toll_may_have_its_unit_in_its_heading(files):
+    paths = files(headings=HEADINGS.replace("toll", "toll_cents"), tags="<TOLL FACTOR> 0.02")
+    assert trip_min(cbcp.read_tntp(*paths)) == approx(4 + 1)
+
+
+def test_nodes_may_be_headed_a_and_b(files):
+    paths = files(headings=HEADINGS.replace("init_node term_node", "A B").replace(" b ", " alpha "))
+    assert trip_min(cbcp.read_tntp(*paths)) == approx(4)
+
+
+@pytest.mark.parametrize(
+    ("usual", "written", "warning"),
+    [
+        ("toll", "cost", "no column is headed toll"),
+        ("free_flow_time", "free_flow_time+(ticks)", "the unit 'ticks'"),
+        ("link_type", "link_type\n~ id id veh mi sec", "the unit 'sec'"),
+        ("capacity", "capacity+(veh/h/ln)", "headed as one lane's"),
+    ],
+)
+def test_what_a_header_says_and_is_not_applied_is_named(files, usual, written, warning, caplog):
+    cbcp.read_tntp(*files(headings=HEADINGS.replace(usual, written), tags="<TOLL FACTOR> 0.02"))
+    assert warning in caplog.text

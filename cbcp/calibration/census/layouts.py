@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cbcp.calibration.census.downloads import sheets_of
 from cbcp.errors import InputError
-from cbcp.files.grid import Grid, Line
+from cbcp.files.grid import Grid, Line, warn_of_later_sheets
 from cbcp.files.names import key
 
 # The lower ends of each table's brackets, in dollars.
@@ -123,12 +123,28 @@ class Table(NamedTuple):
 
 def find_table(path: Path) -> Table:
     """The first sheet that has a known header."""
-    for sheet in sheets_of(path):
-        for position, header in enumerate(sheet.top_lines):
-            table = _table_under(header, sheet.lines[position + 1 :], sheet)
-            if table is not None:
-                return table
+    sheets = sheets_of(path)
+    for position, sheet in enumerate(sheets):
+        table = _table_in(sheet)
+        if table is not None:
+            warn_of_later_sheets([sheet, *filter(_has_known_header, sheets[position + 1 :])])
+            return table
     raise not_incomes(path)
+
+
+def _table_in(sheet: Grid) -> Table | None:
+    for position, header in enumerate(sheet.top_lines):
+        table = _table_under(header, sheet.lines[position + 1 :], sheet)
+        if table is not None:
+            return table
+    return None
+
+
+def _has_known_header(sheet: Grid) -> bool:
+    try:
+        return _table_in(sheet) is not None
+    except InputError:  # The fault is in the table under the header.
+        return True
 
 
 def not_incomes(place: object, why: str = "") -> InputError:

@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from cbcp.calibration.pems.unpacking import unpacked
+from cbcp.calibration.pems.unpacking import is_packed, unpacked
 from cbcp.calibration.times import CLEARINGHOUSE_FORM, is_timestamp, parse_times
 from cbcp.errors import InputError
 from cbcp.files.grid import Grid, Line, encoding_of, from_text
@@ -35,6 +35,7 @@ _HEADINGS = {
 }
 _INTERVAL_MIN_BY_WIDTH = {52: 5, 42: 60}
 _DAILY_WIDTH = 16
+_ZIP_SIGNATURE = b"PK\x03\x04"
 _MOST_VEH_IN_AN_HOUR = 25_000  # at any station
 
 
@@ -76,10 +77,11 @@ def read(
         return None
     if _is_daily(path, layout):
         raise daily_totals(path)
+    _check_last_row(path, layout)
     absent = [column for column in _POSITIONS if column not in layout.positions]
     if absent:
         log.warning("Warning: %s: no column is headed as %s.", path, " or ".join(absent))
-    table = _read_in_chunks(path, layout, stations)
+    table, stations_in_file = _read_in_chunks(path, layout, stations)
 
     if day_first is None and re.fullmatch(CLEARINGHOUSE_FORM, layout.sample_of("time")[0]):
         day_first = _any_starts_above_12(table["time"])
@@ -93,6 +95,7 @@ def read(
     _check_interval(path, table["time"], interval_min or 60)
     table["flow_veh_per_h"] = table.pop("flow") * 60 / (interval_min or 60)
     table["interval_min"] = interval_min
+    table.attrs["stations"] = tuple(sorted(stations_in_file))
     return table
 
 
@@ -111,6 +114,8 @@ def _layout_of(path: Path) -> _Layout | None:
     """The layout that the start of the file shows, or None if it has no such readings."""
     with unpacked(path) as file:
         start = file.read(100_000)
+    if start.startswith(_ZIP_SIGNATURE):
+        raise InputError(f"{path}: this is a zip file. Unpack it, and give the files in it.")
     encoding = encoding_of(start)
     sample = from_text(start.decode(encoding, "replace").replace("\0", ""), path)
 
@@ -195,10 +200,16 @@ def _check_interval(path: Path, times: pd.Series, interval_min: int) -> None:
 # The rows
 
 
-def _read_in_chunks(path: Path, layout: _Layout, stations: Collection[int] | None) -> pd.DataFrame:
-    """The wanted stations' rows, indexed by row number. Other rows never pile up in memory."""
+def _read_in_chunks(
+    path: Path, layout: _Layout, stations: Collection[int] | None
+) -> tuple[pd.DataFrame, set[int]]:
+    """The wanted stations' rows, indexed by row number, and the numbers of all the stations.
+
+    Other rows never pile up in memory.
+    """
     columns = {position: column for column, position in layout.positions.items()}
     kept = []
+    stations_in_file: set[int] = set()
     with unpacked(path) as file:
         chunks = pd.read_csv(
             file,
@@ -220,10 +231,27 @@ def _read_in_chunks(path: Path, layout: _Layout, stations: Collection[int] | Non
             chunk = chunk.dropna(how="all")
             for column in chunk.columns.drop("time"):
                 chunk[column] = _as_numbers(chunk[column], path)
+            stations_in_file.update(map(int, chunk["station"].unique()))
             if stations is not None:
                 chunk = chunk[chunk["station"].isin(stations)]
             kept.append(chunk)
-    return pd.concat(kept)
+    return pd.concat(kept), stations_in_file
+
+
+def _check_last_row(path: Path, layout: _Layout) -> None:
+    """Refuse a download that stopped inside a value that is read. Gzip has a check of its own."""
+    if is_packed(path):
+        return
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 1000, 0))
+        unended = file.read().splitlines(keepends=True)[-1].replace(b"\0", b"")
+    if unended.endswith((b"\n", b"\r")) or not re.search(rb"\d", unended):
+        return
+    cells = unended.count(layout.delimiter.encode()) + 1
+    if cells < layout.width and cells <= max(layout.positions.values()) + 1:
+        raise InputError(
+            f"{path}: its last row is cut short. Download the file again, or delete that row."
+        )
 
 
 def _as_numbers(cells: pd.Series, path: Path) -> pd.Series:

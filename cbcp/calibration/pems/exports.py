@@ -38,6 +38,7 @@ def time_series(table: Table, station: float, day_first: bool | None) -> pd.Data
     interval_min = INTERVAL_MIN_BY_HEADING[time_key]
     value_keys = [name for name in headings if re.fullmatch(_TIME_SERIES_HEADING, name)]
     value_headings = [headings[name] for name in value_keys]
+    _warn_of_other_units(table, value_keys)
 
     rows = read_table(sheet, [headings[time_key]], value_headings, check_spelling=False)
     values = numbers(rows, value_headings).set_axis(value_keys, axis=1)
@@ -64,6 +65,13 @@ def time_series(table: Table, station: float, day_first: bool | None) -> pd.Data
     used = speed_mph if flow_veh_per_h.empty else flow_veh_per_h
     readings.attrs["lanes"] = _lanes_covered(sheet, list(used))
     return readings
+
+
+def _warn_of_other_units(table: Table, read_keys: list[str]) -> None:
+    for name, heading in table.headings.items():
+        if re.match(r"(lane\d+)?(flow|speed)", name) and name not in read_keys:
+            message = "Warning: %s: the column %s is ignored, since its unit is not Veh or mph."
+            log.warning(message, table.sheet.place, heading)
 
 
 def _flow_unit_min(table: Table, name: str, interval_min: int) -> int:

@@ -44,6 +44,7 @@ def read_pems(
         interval_min, and flow_sd (for a mean of many days). What the file lacks is NaN.
         `attrs["typical"]` says whether the rows are such means, whose dates mean nothing but the
         year. `attrs["lanes"]` is the number of lanes in a time series that is lane by lane.
+        `attrs["stations"]` lists all the stations in the file, kept or not.
     """
     path = Path(path)
     if interval_min is not None:
@@ -58,6 +59,7 @@ def read_pems(
         readings = clearinghouse.read(path, stations, day_first, interval_min)
     if readings is None:
         readings = _read_with_header(path, day_first)
+        readings.attrs["stations"] = tuple(sorted(set(map(int, readings["station"].dropna()))))
         if stations is not None:
             readings = readings[readings["station"].isin(stations) | readings["station"].isna()]
     if year is not None:

@@ -57,12 +57,15 @@ def sheets_of(path: Path) -> list[Grid]:
 
 def find_table(sheets: list[Grid], *wanted: Collection[str]) -> Table | None:
     """The first sheet whose header has one key from each of these sets."""
+    tables = []
     for sheet in sheets:
         for line in sheet.top_lines:
             headings = {key(cell): cell for cell in line.cells if key(cell)}
             if all(headings.keys() & set(names) for names in wanted):
-                return Table(sheet, headings)
-    return None
+                tables.append(Table(sheet, headings))
+                break
+    grid.warn_of_later_sheets([table.sheet for table in tables])
+    return tables[0] if tables else None
 
 
 def numbers(rows: list[Row], columns: list[str]) -> pd.DataFrame:

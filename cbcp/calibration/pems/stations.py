@@ -96,6 +96,11 @@ def _table_of(path: Path) -> Table:
         return table
     if sheets.find_table(found, *sheets.TIME_SERIES):
         raise has_readings
+    if sheets.find_table(found, ["id", "station"], ["statepm", "capm"]):
+        raise InputError(
+            f"{path}: it has no absolute postmiles, and the state's start again in each county. "
+            "Give a list that has the column Abs_PM."
+        )
     raise sheets.unknown_file(path)
 
 

@@ -31,19 +31,27 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
 
 
+def is_packed(path: Path) -> bool:
+    """Whether a file is gzip, whatever its name says."""
+    with path.open("rb") as file:
+        return file.read(2) == _GZIP_SIGNATURE
+
+
 def _opened(path: Path) -> IO[bytes]:
     size_bytes = path.stat().st_size
     if size_bytes > MOST_BYTES:
         raise _too_large(path)
+    if not is_packed(path):
+        return path.open("rb")
     with path.open("rb") as file:
-        is_packed = file.read(2) == _GZIP_SIGNATURE
         file.seek(max(size_bytes - 4, 0))  # A gzip file ends with its unpacked size.
         declared_bytes = int.from_bytes(file.read(), "little")
-    if not is_packed:
-        return path.open("rb")
     most_bytes = min(MOST_BYTES, 10_000_000 + MOST_PACKING * size_bytes)
     if declared_bytes > most_bytes:
-        raise _too_large(path)
+        # It may only be cut short, and so end with any bytes at all. Reading it shows which.
+        with _LimitedGzipFile(path, most_bytes) as packed:
+            while packed.read1(1_000_000):
+                pass
     return cast(IO[bytes], _LimitedGzipFile(path, most_bytes))
 
 

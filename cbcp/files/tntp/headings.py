@@ -31,14 +31,14 @@ _COLUMN_BY_HEADING = {
 }
 _COLUMN_BY_KEY = {key(heading): column for heading, column in _COLUMN_BY_HEADING.items()}
 _UNIT = r"\([^()]*\)|\[[^\[\]]*\]"
-_TIME_WITH_UNIT = r"(time|fftt?)[ _]*[(\[]\s*(?P<unit>[hms])(r|our|in|inute|ec|econd)?s?\s*[)\]]"
-_TIME_UNITS = {"h": "hours", "m": "minutes", "s": "seconds"}
+# A unit may also end a heading without brackets, as in toll_cents or "Length in miles".
+_LAST_WORD_UNIT = r"[ _]+(in[ _])?((h|hr|hour|min|minute|sec|second|cent|dollar|mile)s?|mi|km|ft)$"
 
 
 def named_columns(network: File) -> list[str]:
     """The columns that the file names, if it names any. A usual one gets its usual name."""
     for comment in reversed(network.comments):
-        headings = _split(comment)
+        headings = _in_plain_words(_split(comment))
         known = [heading for heading in headings if key(heading) in _COLUMN_BY_KEY]
         if len(known) >= 5:  # Fewer could be the words of a remark.
             columns = [_COLUMN_BY_KEY.get(key(heading), heading) for heading in headings]
@@ -48,13 +48,16 @@ def named_columns(network: File) -> list[str]:
     return []
 
 
-def stated_time_unit(network: File) -> str | None:
-    """The unit of a heading such as "Free Flow Time (h)", if there is one."""
-    for comment in reversed(network.comments):
-        stated = re.search(_TIME_WITH_UNIT, comment, re.IGNORECASE)
-        if stated:
-            return _TIME_UNITS[stated["unit"].lower()]
-    return None
+def _in_plain_words(headings: list[str]) -> list[str]:
+    """The headings, with the usual name for any that is another way to write one."""
+    plain = list(headings)
+    if [key(heading) for heading in plain[:2]] == ["a", "b"]:  # Planning models' names for nodes
+        plain[:2] = USUAL[:2]
+    for position, heading in enumerate(plain):
+        column = _COLUMN_BY_KEY.get(key(re.sub(_LAST_WORD_UNIT, "", heading.lower())))
+        if column and column not in [_COLUMN_BY_KEY.get(key(other)) for other in plain]:
+            plain[position] = column
+    return plain
 
 
 def _split(comment: str) -> list[str]:

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, NamedTuple
 from cbcp.errors import FieldError, InputError
 from cbcp.files.table import Row
 from cbcp.files.tntp import text
-from cbcp.files.tntp.headings import REQUIRED, stated_time_unit
+from cbcp.files.tntp.headings import REQUIRED
 from cbcp.files.tntp.links import is_infinite, open_links
 from cbcp.files.tntp.text import File, read_file, whole_number
 from cbcp.files.tntp.trips import Trip, read_trips
+from cbcp.files.tntp.units import MINUTES_PER_UNIT, doubt_capacity, stated_time_unit_min
 from cbcp.model.latency import BPR
 from cbcp.model.scenario import Group, Scenario, Segment
 from cbcp.model.values import number, one_of
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("cbcp")
 
-MINUTES_PER_UNIT = {"minutes": 1.0, "hours": 60.0, "seconds": 1 / 60}
 _ROAD_SPEEDS = (15, 130)  # in miles or kilometres an hour
 
 
@@ -64,6 +64,7 @@ def read_tntp(
     links = open_links(network)
     trips_file = read_file(Path(trips_path), "a trips file")
     _doubt_zones(network, trips_file)
+    doubt_capacity(network)
 
     unit_min = _minutes_per_time_unit(time_unit, network, links)
     files = [trips_file, network]
@@ -71,6 +72,8 @@ def read_tntp(
     toll_min = _factor(toll_factor, "toll_factor", text.TOLL_TAG, files, unit_min)
     if toll_min is None:
         _warn_of_unused_tolls(network, links)
+    elif toll_min > 0:
+        _warn_if_no_toll_column(network, links)
     minutes = _Minutes(unit_min, length_min or 0.0, toll_min or 0.0)
     segments = [_segment(name, link, minutes) for name, link in links.items()]
     _warn_of_free_links(network, links)
@@ -118,12 +121,13 @@ def _value(link: Row, column: str) -> float | str:
 
 
 def _minutes_per_time_unit(given: str | None, network: File, links: dict[str, Row]) -> float:
-    unit = stated_time_unit(network) if given is None else given
-    if unit is None:
+    if given is not None:
+        one_of(given, list(MINUTES_PER_UNIT), "read_tntp", "time_unit")
+        return MINUTES_PER_UNIT[given]
+    stated_min = stated_time_unit_min(network)
+    if stated_min is None:
         _doubt_minutes(network, links)
-        return 1.0
-    one_of(unit, list(MINUTES_PER_UNIT), "read_tntp", "time_unit")
-    return MINUTES_PER_UNIT[unit]
+    return stated_min or 1.0
 
 
 def _doubt_minutes(network: File, links: dict[str, Row]) -> None:
@@ -235,6 +239,16 @@ def _warn_of_unused_tolls(network: File, links: dict[str, Row]) -> None:
             "toll_factor, which is 0 if the times hold the tolls already.",
             network.path,
             many(len(tolled), "link"),
+        )
+
+
+def _warn_if_no_toll_column(network: File, links: dict[str, Row]) -> None:
+    columns = list(next(iter(links.values())).cells)
+    if "toll" not in columns:
+        log.warning(
+            "Warning: %s: the toll factor adds nothing, since no column is headed toll. It has %s.",
+            network.path,
+            ", ".join(columns),
         )
 
 
