@@ -32,7 +32,7 @@ class Calibration:
         fits: Each segment's `LatencyFit`, by name.
         points: What was fitted: segment, station, time, lane_flow_veh and minutes.
         counts: Each segment's mainline, entering and leaving flows, as counted and as balanced.
-        brackets: Each segment's income brackets, as from `income_groups`.
+        brackets: Each segment's income brackets, as from `income_groups`, after any gradient.
         dropped: The number of readings dropped, by reason.
         assumptions: The filters and the parameters of the incomes, defaults included, and
             how many stations were used and left out.
@@ -99,6 +99,7 @@ def calibrate(
         )
     segments = [each.segment for each in fitted]
     scenario = Scenario(segments, _groups(counts, brackets), settings.periods, settings.name)
+    scenario, brackets = _with_lognormal_vot(settings, scenario, brackets)
 
     fits = {each.segment.name: each.fit for each in fitted}
     warnings = warnings_about(settings, traffic, fits, counts)
@@ -202,3 +203,13 @@ def _groups(counts: pd.DataFrame, brackets: pd.DataFrame) -> list[Group]:
             )
             groups.append(group)
     return groups
+
+
+def _with_lognormal_vot(
+    settings: CalibrationSettings, scenario: Scenario, brackets: pd.DataFrame
+) -> tuple[Scenario, pd.DataFrame]:
+    """The scenario with its σ and its gradient, and the brackets with the values that result."""
+    gradient = settings.vot_gradient
+    changed = scenario.with_lognormal_vot(settings.vot_sigma, gradient)
+    rescaling = changed.arrays.vot_per_min[0, 0] / scenario.arrays.vot_per_min[0, 0] ** gradient
+    return changed, brackets.assign(vot_per_min=rescaling * brackets["vot_per_min"] ** gradient)

@@ -16,6 +16,7 @@ from cbcp.calibration.incomes import income_groups
 from cbcp.errors import FieldError, InputError, choose_from
 from cbcp.files.settings import Contents, checked_keys, keyed, read_settings
 from cbcp.files.table import Faults
+from cbcp.model.lognormal import checked_gradient, checked_sigma
 from cbcp.model.scenario import MOST_PERIODS
 from cbcp.model.values import count, flag, label, number
 
@@ -42,6 +43,8 @@ DEFAULTS: Contents = {
     "min_observed_pct": 80,
     "min_coverage": 0.5,
     "uncounted_ramp_veh": 2000,
+    "vot_sigma": 0,
+    "vot_gradient": 1,
     **_INCOME_DEFAULTS,
     **_SEGMENT_DEFAULTS,
 }
@@ -93,6 +96,8 @@ class CalibrationSettings:
     min_observed_pct: float
     min_coverage: float
     uncounted_ramp_veh: float
+    vot_sigma: float
+    vot_gradient: float
     income_options: dict[str, Any]
 
 
@@ -139,6 +144,8 @@ def _readers(folder: Path) -> dict[str, Callable[[object, str], object]]:
         "weekdays": _weekdays,
         "skip_stations": _station_numbers,
         "uncounted_ramp_veh": lambda given, key: number(given, "", key),
+        "vot_sigma": lambda given, key: checked_sigma(given, "", key),
+        "vot_gradient": lambda given, key: checked_gradient(given, "", key),
         "periods": lambda given, key: count(given, "", key, 1, MOST_PERIODS),
         "freeway": _freeway,
         "direction": _compass_letter,

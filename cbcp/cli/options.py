@@ -49,7 +49,9 @@ def add_command(commands: Commands, name: str, purpose: str, act: Act) -> Argume
 def add_question(commands: Commands, name: str, purpose: str, act: Act) -> ArgumentParser:
     """Add a command that answers a question about a scenario, and return its parser."""
     parser = add_command(commands, name, purpose, act)
-    parser.add_argument("scenario", help="a scenario folder or workbook, or san-mateo")
+    parser.add_argument(
+        "scenario", help="a scenario folder or workbook, san-mateo or san-mateo-lognormal"
+    )
     add_json(parser)
     return parser
 

@@ -5,7 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 
 import cbcp
-from cbcp.cli.options import Commands, add_command, add_json, add_overwrite, printed
+from cbcp.cli.options import Commands, add_amount, add_command, add_json, add_overwrite, printed
+from cbcp.errors import InputError
 from cbcp.files.bundled import DATA
 from cbcp.files.output import Output, check_not_among
 from cbcp.reports import summaries
@@ -29,11 +30,24 @@ def _add_init(commands: Commands) -> None:
         metavar="SCENARIO",
         help="copy this scenario, such as san-mateo (default: a small invented one)",
     )
+    add_amount(parser, "--vot-sigma", "SIGMA", "give every group this vot_sigma, such as 0.85")
+    meaning = "raise the mean values of time to this power, such as 0.35, and keep their average"
+    add_amount(parser, "--vot-gradient", "POWER", meaning)
+    parser.add_argument(
+        "--slices", type=int, metavar="N", help="turn each vot_sigma into N groups of equal size"
+    )
     add_overwrite(parser, "replace a scenario that is already there")
 
 
 def _init(args: Namespace) -> str:
     scenario = cbcp.load_scenario(args.source)
+    if args.vot_sigma is not None:
+        gradient = 1 if args.vot_gradient is None else args.vot_gradient
+        scenario = scenario.with_lognormal_vot(args.vot_sigma, gradient)
+    elif args.vot_gradient is not None:
+        raise InputError("--vot-gradient needs --vot-sigma. Give that too, even if it is 0.")
+    if args.slices is not None:
+        scenario = scenario.with_slices(args.slices)
     cbcp.save_scenario(scenario, args.output, overwrite=args.overwrite)
     return f"Wrote {args.output}. Edit it, {_next_step(args.output)}"
 

@@ -43,6 +43,14 @@ CURVED_LATENCY = Feature(
     present=lambda market: not market.arrays.piecewise,
     remedy="Use PiecewiseAffine curves.",
 )
+LOGNORMAL_VALUES = Feature(
+    name="lognormal values of time",
+    present=lambda market: market.arrays.lognormal,
+    remedy=(
+        "Turn each group's vot_sigma into slices of equal mass, with Scenario.with_slices or "
+        "`cbcp init --from SCENARIO --slices 8`."
+    ),
+)
 DEMAND_BY_PERIOD = Feature(
     name="demand by period",
     present=lambda market: market.arrays.demand_by_period,
@@ -87,6 +95,7 @@ PERSONAL_BUDGETS_WITH_DEMAND_BY_PERIOD = Feature(
 FEATURES = (
     NETWORK,
     CURVED_LATENCY,
+    LOGNORMAL_VALUES,
     DEMAND_BY_PERIOD,
     SIDE_ROAD,
     PERSONAL_BUDGETS,

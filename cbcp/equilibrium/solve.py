@@ -75,7 +75,7 @@ def _solution(market: Market, method: str, gap: float, progress: bool | None) ->
             gap_reached[name] = verdict.gap
             log.info("%s left a gap of %.1e.", name, verdict.gap)
 
-    if VARYING_VALUES.present(market):
+    if VARYING_VALUES.present(market) and not market.arrays.lognormal:
         if tried:
             log.warning("The exact program missed its gap. Using the paper's approximation.")
         return _approximate_solution(market, method, gap, progress)
@@ -100,7 +100,11 @@ def _approximate_solution(
 
 
 def _judge(market: Market, flows: Flows) -> Verdict:
-    """Ask the judge for this kind of flows. Both need numba, so they load on first use."""
+    """Ask the judge for this kind of flows. Each needs SciPy or numba, and loads late."""
+    if market.arrays.lognormal:
+        import cbcp.equilibrium.lognormal.judge as lognormal_judge
+
+        return lognormal_judge.judge(market, cast(CorridorFlows, flows))
     if isinstance(flows, CorridorFlows):
         import cbcp.equilibrium.judge as corridor_judge
 
@@ -125,7 +129,8 @@ def evaluate(
 
     The gap is infinite for flows that are negative, off their trip, above demand or over budget.
     With a `side_road`, `side_flow` gives its vehicles as [segment, period]. A network also needs
-    the `general_flow`, in the shape of `express_flow`.
+    the `general_flow`, in the shape of `express_flow`. In a group with a `vot_sigma`, the riders
+    are taken to be the trips with the highest values of time.
     """
     market = market_of(scenario, policy, side_road)
     arrays = scenario.arrays
@@ -137,8 +142,8 @@ def evaluate(
         )
     if side_flow is not None and side_road is None:
         raise InputError("evaluate: side_flow was given without a side_road. Give both.")
-    if arrays.network and side_road is not None:
-        raise refusal(market, "auto")
+    if sum([arrays.network, arrays.lognormal, side_road is not None]) > 1:
+        raise refusal(market, "auto")  # No judge takes any two of these.
 
     flows: Flows
     if arrays.network:

@@ -13,6 +13,7 @@ from cbcp.equilibrium.features import (
     DEMAND_BY_PERIOD,
     DISCOUNT,
     FEATURES,
+    LOGNORMAL_VALUES,
     NETWORK,
     PERSONAL_BUDGETS,
     SIDE_ROAD,
@@ -77,6 +78,12 @@ def _corridor(market: Market, gap: float, progress: bool | None) -> Iterable[Can
     return corridor.candidates(market)
 
 
+def _lognormal(market: Market, gap: float, progress: bool | None) -> Iterable[Candidate]:
+    import cbcp.equilibrium.lognormal.solver as lognormal
+
+    return lognormal.candidates(market)
+
+
 def _logarithmic(market: Market, gap: float, progress: bool | None) -> Iterable[Candidate]:
     from cbcp.equilibrium.convex import logarithmic
 
@@ -116,6 +123,14 @@ SOLVERS = (
         takes=_USUAL,
         candidates=_corridor,
         tie_tolerance=EXACT_TIES,
+    ),
+    Solver(
+        name="lognormal",
+        methods=("auto",),
+        takes=(*_USUAL, LOGNORMAL_VALUES, VARYING_VALUES, UNEVEN_DISCOUNT),
+        candidates=_lognormal,
+        tie_tolerance=BLURRED_TIES,  # For any groups without σ, which it solves as a limit
+        worth_trying=LOGNORMAL_VALUES.present,
     ),
     Solver(
         name="logarithmic program",
@@ -164,13 +179,13 @@ def refusal(market: Market, method: str) -> InputError:
     for solver in SOLVERS:
         if solver.applies(market):
             other = solver.methods[0]
-            names = _names(_obstacle(market, (method,)))
+            features = _obstacle(market, (method,))
             return InputError(
-                f'The method "{method}" cannot take {names}. Use the method "{other}".'
+                f'The method "{method}" cannot take {_names(features)}. Use the method "{other}". '
+                f"Or: {_remedies(features)}"
             )
     features = _obstacle(market, METHODS)
-    remedies = " Or: ".join(feature.remedy for feature in features)
-    return InputError(f"No solver takes {_names(features)}. {remedies}")
+    return InputError(f"No solver takes {_names(features)}. {_remedies(features)}")
 
 
 def _obstacle(market: Market, methods: tuple[str, ...]) -> tuple[Feature, ...]:
@@ -182,6 +197,10 @@ def _obstacle(market: Market, methods: tuple[str, ...]) -> tuple[Feature, ...]:
             if not any(set(features) <= set(solver.takes) for solver in solvers):
                 return features
     return present
+
+
+def _remedies(features: tuple[Feature, ...]) -> str:
+    return " Or: ".join(feature.remedy for feature in features)
 
 
 def _names(features: tuple[Feature, ...]) -> str:

@@ -71,6 +71,9 @@ class Equilibria:
         pays_cash = market.may_pay_cash & (dollar_worth == 1.0)
         cost_usd = dollar_worth[:, None, None] * price_usd
         indifferent = may_ride & (np.abs(worth_usd - cost_usd) <= tolerance * cost_usd)
+        if arrays.lognormal:
+            # Trips that each draw a value of time can tie only where the lane saves nothing.
+            indifferent &= saves_nothing | (arrays.vot_sigma == 0)[:, None, None]
 
         # A group's spending is counted in rides at its highest price, to be of a size with flows.
         self.ride_usd: Floats = np.maximum(price_usd.max(axis=(1, 2)), 1e-300)

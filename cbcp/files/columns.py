@@ -12,6 +12,7 @@ from cbcp.errors import InputError
 from cbcp.files.names import Names, folded
 from cbcp.files.table import CellReader, Faults, Row
 from cbcp.model.latency import BPR, PiecewiseAffine
+from cbcp.model.lognormal import checked_sigma
 from cbcp.model.values import count, number
 
 log = logging.getLogger("cbcp")
@@ -68,7 +69,7 @@ COLUMNS = {
     ),
     "groups": Columns(
         required=("group", "origin", "destination", "demand_veh", "vot_per_min", "eligible"),
-        optional=("bracket",),
+        optional=("bracket", "vot_sigma"),
     ),
     **{name: table.columns for name, table in PERIOD_TABLES.items()},
 }
@@ -81,6 +82,8 @@ def _read_amount(row: Row, column: str) -> float:
         return count(value, "", column, 1)
     if column == "express_lanes":
         return count(value, "", column, 0)
+    if column == "vot_sigma":
+        return checked_sigma(value, "", column)
     return number(value, "", column, positive=column in _ABOVE_ZERO)
 
 
@@ -195,6 +198,8 @@ def read_groups(rows: list[Row], segments: list[Entry], faults: Faults) -> list[
     entries = []
     for row in rows:
         entry = Entry(row, faults.read(row, readers))
+        if row.has("vot_sigma"):
+            entry.values.update(faults.read(row, {"vot_sigma": _read_amount}))
         if row.has("bracket"):
             bracket = row.text("bracket")
             entry.values["bracket"] = first_spellings.setdefault(folded(bracket), bracket)

@@ -1,24 +1,27 @@
 """The format numbers of a stored scenario, and what they mean for its table of demand.
 
-A release refuses a number that it does not know, but ignores a table that it does not know. So a
-scenario with demand by period is written as format 2, and any other as format 1, which every
-release opens. Both are read alike, since people add a table by hand and leave the number alone.
+A release refuses a number that it does not know, but ignores a table or a column that it does not
+know. So a scenario with demand by period or with `vot_sigma` is written as format 2, and any other
+as format 1, which every release opens. Both are read alike, since people add a table or a column by
+hand and leave the number alone.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping
 
 from cbcp.errors import FieldError
 from cbcp.files.columns import COLUMNS
 from cbcp.files.grid import Grid
 from cbcp.files.names import key
+from cbcp.files.spreadsheets import Records
 
 FIRST_FORMAT = 1
 NEWEST_FORMAT = 2
 
 
-def format_needed(table_names: Collection[str]) -> int:
+def format_needed(tables: Mapping[str, Records]) -> int:
     """The lowest format that holds these tables."""
-    return NEWEST_FORMAT if "demand" in table_names else FIRST_FORMAT
+    has_sigma = any("vot_sigma" in group for group in tables["groups"])
+    return NEWEST_FORMAT if has_sigma or "demand" in tables else FIRST_FORMAT
 
 
 def check_format(given: object) -> None:

@@ -4,7 +4,7 @@ import json
 import logging
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +22,7 @@ from cbcp.files.output import Output, keep_copy
 from cbcp.files.settings import checked_keys, keyed
 from cbcp.files.spreadsheets import Record, Records, write_csv, write_workbook
 from cbcp.files.table import Faults, read_table
+from cbcp.model.lognormal import BAY_AREA_GRADIENT, BAY_AREA_SIGMA
 from cbcp.model.parts import mean_over_periods
 from cbcp.model.scenario import MOST_PERIODS, Group, Scenario, Segment
 from cbcp.model.values import count, node
@@ -31,15 +32,28 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("cbcp")
 
-BUILT_IN = "san-mateo"
+SAN_MATEO = "san-mateo"
+SAN_MATEO_LOGNORMAL = "san-mateo-lognormal"
+BUILT_IN = (SAN_MATEO, SAN_MATEO_LOGNORMAL)
 
 
 # Loading
 
 
 def load_scenario(source: str | os.PathLike[str]) -> Scenario:
-    """Read a scenario folder or workbook. The name "san-mateo" gives the built-in case study."""
-    container = _open(_path_of(source))
+    """Read a scenario folder or workbook, or give a built-in scenario by its name.
+
+    "san-mateo" is the paper's case study. "san-mateo-lognormal" is the same road with values of
+    time that differ from trip to trip: a σ of 0.85, and a gradient of 0.35.
+    """
+    scenario = _read(_open(_path_of(source)))
+    if source == SAN_MATEO_LOGNORMAL:
+        scenario = scenario.with_lognormal_vot(BAY_AREA_SIGMA, BAY_AREA_GRADIENT)
+        return replace(scenario, name=SAN_MATEO_LOGNORMAL)
+    return scenario
+
+
+def _read(container: Folder | Workbook) -> Scenario:
     place = container.settings_place
     faults = Faults()
     grids = container.tables(faults)
@@ -53,17 +67,17 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
 
 def files_of(source: str | os.PathLike[str]) -> list[Path]:
     """The files that `load_scenario` would read from this folder or workbook."""
-    path = DATA / BUILT_IN if source == BUILT_IN else _path_of(source)
+    path = DATA / SAN_MATEO if source in BUILT_IN else _path_of(source)
     return Folder(path).files() if path.is_dir() else [path]
 
 
 def _path_of(source: str | os.PathLike[str]) -> Path:
     """The folder or workbook that is meant. A settings file stands for its folder."""
     path = Path(source)
-    if source == BUILT_IN:
-        if (path / SETTINGS_FILE).exists() and path.resolve() != DATA / BUILT_IN:
-            log.warning("Using the built-in san-mateo. For the folder here, write ./san-mateo.")
-        return DATA / BUILT_IN
+    if source in BUILT_IN:
+        if (path / SETTINGS_FILE).exists() and path.resolve() != DATA / SAN_MATEO:
+            log.warning("Using the built-in %s. For the folder here, write ./%s.", source, source)
+        return DATA / SAN_MATEO
     return path.parent if path.name == SETTINGS_FILE else path
 
 
@@ -78,7 +92,8 @@ def _open(path: Path) -> Folder | Workbook:
         problem = "there is no such folder"
     raise InputError(
         f"{path}: {problem}. Give a folder that holds scenario.toml, segments.csv and groups.csv, "
-        "a workbook with those sheets, or the name san-mateo. `cbcp init` writes one to edit."
+        f"a workbook with those sheets, or the name {' or '.join(BUILT_IN)}. "
+        "`cbcp init` writes one to edit."
     )
 
 
@@ -260,7 +275,7 @@ def _segment_record(segment: Segment) -> Record:
 
 def _group_record(group: Group) -> Record:
     """A group's row. Where its values differ by period, the row has their mean."""
-    return {
+    record = {
         "group": group.name,
         "origin": group.origin,
         "destination": group.destination,
@@ -270,6 +285,9 @@ def _group_record(group: Group) -> Record:
         "eligible": group.eligible,
         "bracket": group.bracket,
     }
+    if group.vot_sigma > 0:  # Stored digests of other scenarios do not have this key.
+        record["vot_sigma"] = group.vot_sigma
+    return record
 
 
 def _period_records(groups: Sequence[Group], table: PeriodTable) -> Records:

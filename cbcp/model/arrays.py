@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,15 @@ from cbcp.model.values import Amounts, Bools, Floats, Ints, frozen, position
 
 MOST_FLOWS = 50_000_000  # groups × segments × periods; a solve then needs about 2 GB at worst
 MOST_CHOICES = 2_000_000  # on a network: groups × periods, and segments × periods
+
+
+class Crossings(NamedTuple):
+    """A list of groups in cells. Each field has an entry for each."""
+
+    group: Ints
+    cell: Ints  # Its place in an array [segment, period] that has been flattened
+    demand_veh: Floats
+    vot_per_min: Floats
 
 
 class Arrays:
@@ -32,6 +42,8 @@ class Arrays:
         demand_by_period: Whether any group's does.
         vot_per_min: Values of time, as [group, period].
         vot_varies: By group, whether its value of time differs from one period to another.
+        vot_sigma: By group, the deviation of the logarithm of its value of time, or 0.
+        lognormal: Whether any group has one above 0.
         eligible: By group.
         load_veh: The demand that crosses each [segment, period]. On a network, where that depends
             on the routes, it is the most that could.
@@ -64,6 +76,8 @@ class Arrays:
 
         self.vot_per_min = _by_period(groups, "vot_per_min", periods)
         self.vot_varies = _varies(self.vot_per_min)
+        self.vot_sigma: Floats = frozen(np.array([group.vot_sigma for group in groups]))
+        self.lognormal = bool(self.vot_sigma.any())
         self.demand_veh = _by_period(groups, "demand_veh", periods)
         self.demand_varies = _varies(self.demand_veh)
         self.demand_by_period = bool(self.demand_varies.any())
@@ -107,6 +121,11 @@ class Arrays:
         """Which groups are in each bracket, in the order in which the brackets first appear."""
         names = np.array([group.bracket or "" for group in self.groups])
         return {str(name): frozen(names == name) for name in dict.fromkeys(names) if name}
+
+    @cached_property
+    def one_value_groups(self) -> Ints:
+        """The groups that travel and have no σ, so that all their trips can tie at once."""
+        return frozen(np.flatnonzero((self.vot_sigma == 0) & (self.mean_demand_veh > 0)))
 
     @cached_property
     def relative_demand(self) -> Floats:
@@ -171,6 +190,17 @@ class Arrays:
         demand_veh = self.demand_veh if self.demand_by_period else self.demand_veh[:, :1]
         carried_veh = self.uses[:, :, None] * demand_veh[:, None, :]
         return np.broadcast_to(carried_veh, (len(self.groups), *self.cells))
+
+    @cached_property
+    def crossings(self) -> Crossings:
+        """Every group in every cell that it drives through, listed group by group."""
+        group, segment, period = np.nonzero(self.carried_veh)
+        return Crossings(
+            group=frozen(group),
+            cell=frozen(segment * self.periods + period),
+            demand_veh=frozen(self.demand_veh[group, period]),
+            vot_per_min=frozen(self.vot_per_min[group, period]),
+        )
 
     @cached_property
     def eligible_load_veh(self) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from cbcp.errors import FieldError
 from cbcp.model.latency import Latency
+from cbcp.model.lognormal import checked_sigma
 from cbcp.model.values import count, flag, label, node, number
 
 # One number for all the periods, or one for each.
@@ -46,7 +47,7 @@ class Segment:
 
 @dataclass(frozen=True)
 class Group:
-    """Travellers who make the same trip and have the same value of time.
+    """Travellers who make the same trip and have the same mean value of time.
 
     Attributes:
         origin: The first segment that they use, or on a network the node where they start.
@@ -55,6 +56,8 @@ class Group:
         vot_per_min: The value of time in dollars a minute (the paper's v), in the same two forms.
         eligible: Whether the group is offered the credit or the discount.
         bracket: The name of its income bracket, if it has one.
+        vot_sigma: With more than 0, each trip draws its own value of time. The draws are lognormal,
+            their mean is `vot_per_min`, and this is the deviation σ of their logarithm.
     """
 
     name: str
@@ -64,6 +67,7 @@ class Group:
     vot_per_min: ByPeriod
     eligible: bool = False
     bracket: str | None = None
+    vot_sigma: float = 0.0
 
     def __post_init__(self) -> None:
         place = f"Group {self.name!r}"
@@ -76,6 +80,7 @@ class Group:
         store(self, "eligible", flag(self.eligible, place, "eligible"))
         if self.bracket is not None:
             store(self, "bracket", node(self.bracket, place, "bracket"))
+        store(self, "vot_sigma", checked_sigma(self.vot_sigma, place, "vot_sigma"))
 
 
 def store(instance: object, field: str, value: object) -> None:

@@ -5,6 +5,7 @@ segments join nodes, and travellers choose their routes. A group makes the same 
 period, though not always in the same numbers. A *cell* is one segment in one period.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -14,12 +15,14 @@ import numpy as np
 from cbcp.errors import FieldError, InputError
 from cbcp.model.arrays import Arrays, check_size
 from cbcp.model.latency import widened
+from cbcp.model.lognormal import BAY_AREA_SIGMA, checked_gradient, checked_sigma, slice_factors
 from cbcp.model.parts import Group, Segment, mean_over_periods, multiplied, store
 from cbcp.model.values import Floats, count, fraction, frozen, label, node, number, position
 
 __all__ = ["MOST_PERIODS", "Group", "Scenario", "Segment", "check_size", "require_corridor"]
 
 MOST_PERIODS = 10_000
+MOST_SLICES = 1000
 
 
 @dataclass(frozen=True)
@@ -103,21 +106,56 @@ class Scenario:
 
         Sub-groups sit at the midpoints of equal slices, so each group's mean value is kept.
         """
-        slices = count(subgroups, "with_spread", "subgroups", 1, 1000)
+        slices = count(subgroups, "with_spread", "subgroups", 1, MOST_SLICES)
         width = _half_width(vot_spread, "with_spread", "vot_spread")
         if slices == 1:
             return self
         midpoints = (2 * np.arange(slices) + 1) / slices - 1  # Between −1 and 1
-        groups = [
-            replace(
-                group,
-                name=f"{group.name} ({rank} of {slices})",
-                demand_veh=np.divide(group.demand_veh, slices).tolist(),
-                vot_per_min=multiplied(group.vot_per_min, 1 + width * midpoint),
-            )
-            for group in self.groups
-            for rank, midpoint in enumerate(midpoints, start=1)
-        ]
+        groups = [part for group in self.groups for part in _split(group, 1 + width * midpoints)]
+        return replace(self, groups=groups)
+
+    def with_lognormal_vot(self, sigma: float = BAY_AREA_SIGMA, gradient: float = 1) -> "Scenario":
+        """Let every trip draw its own value of time, from a lognormal around its group's mean.
+
+        Args:
+            sigma: Every group's `vot_sigma`. With 0, only the gradient is applied.
+            gradient: Each group's mean is raised to this power, and then all are rescaled so that
+                the mean over all trips stays as it was. If the means were in proportion to income,
+                they now rise as income to this power. It acts on the means as they stand, so a
+                second call multiplies the two gradients.
+        """
+        sigma = checked_sigma(sigma, "with_lognormal_vot", "sigma")
+        gradient = checked_gradient(gradient, "with_lognormal_vot", "gradient")
+        arrays = self.arrays
+        trips = arrays.demand_veh if arrays.demand_veh.any() else np.ones(arrays.demand_veh.shape)
+        value_before = math.fsum((trips * arrays.vot_per_min).flat)
+        value_after = math.fsum((trips * arrays.vot_per_min**gradient).flat)
+        rescaling = value_before / value_after
+
+        groups = []
+        for group in self.groups:
+            vot_per_min = rescaling * np.power(group.vot_per_min, gradient)
+            groups.append(replace(group, vot_per_min=vot_per_min.tolist(), vot_sigma=sigma))
+        return replace(self, groups=groups)
+
+    def with_slices(self, slices: int) -> "Scenario":
+        """Replace each group that has a `vot_sigma` by slices of equal mass, each with one value.
+
+        The result is a scenario of the paper's kind, which every solver takes. A slice has the mean
+        value of time of its part of the distribution, so one slice is the group without its σ.
+
+        Under a discount, the equilibrium approaches this scenario's as the slices grow in number.
+        Under a credit it does not, because each slice has its own budget. Slices stand for people
+        who are always in a hurry, where σ stands for trips that are.
+        """
+        slices = count(slices, "with_slices", "slices", 1, MOST_SLICES)
+        groups = []
+        for group in self.groups:
+            one_value = replace(group, vot_sigma=0.0)
+            if group.vot_sigma > 0 and slices > 1:
+                groups.extend(_split(one_value, slice_factors(group.vot_sigma, slices)))
+            else:
+                groups.append(one_value)
         return replace(self, groups=groups)
 
     def scaled(self, demand: float = 1.0, value_of_time: float = 1.0) -> "Scenario":
@@ -176,6 +214,19 @@ def require_corridor(scenario: Scenario, caller: str, why: str, remedy: str) -> 
         raise InputError(
             f"{caller} needs a corridor, and {scenario.name!r} is a network. {why} {remedy}"
         )
+
+
+def _split(group: Group, factors: Floats) -> list[Group]:
+    """Equal parts of a group, whose values of time are the group's times these factors."""
+    return [
+        replace(
+            group,
+            name=f"{group.name} ({rank} of {factors.size})",
+            demand_veh=np.divide(group.demand_veh, factors.size).tolist(),
+            vot_per_min=multiplied(group.vot_per_min, factor),
+        )
+        for rank, factor in enumerate(factors, start=1)
+    ]
 
 
 class _Bracket(NamedTuple):

@@ -100,6 +100,11 @@ def frozen(array: Array) -> Array:
     return array
 
 
+def sums_by(owner: Ints, parts: Floats, owners: int) -> Floats:
+    """For each of the owners 0, 1, 2 and so on, the sum of its parts."""
+    return np.asarray(np.bincount(owner, parts, owners), float)
+
+
 def amounts(value: Any, place: str, field: str, *, share: bool = False) -> CheckedAmounts:
     """Validate and copy one number, an array, or a mapping from names to either.
 

@@ -33,7 +33,7 @@ STEPS = 100  # of the scan
 HALVINGS = 24  # of a step that holds a crossing
 
 # Each of these is a share of the measure's largest value in the scan.
-CORRIDOR_NOISE = 1e-9  # The corridor solver's error in the measure
+CORRIDOR_NOISE = 1e-9  # The error in the measure of the corridor solver and the lognormal one
 OTHER_NOISE = 1e-4  # Any other solver's
 LEAST_JUMP = 1e-5  # A miss that is still this large after bisection is a jump.
 
@@ -177,7 +177,7 @@ def _first_match(
         return value_at(level) - target
 
     scale = max(value_at(level) for level in levels) or 1.0
-    noise = scale * (CORRIDOR_NOISE if given.solver == "corridor" else OTHER_NOISE)
+    noise = scale * (CORRIDOR_NOISE if given.solver in ("corridor", "lognormal") else OTHER_NOISE)
     crossings = _crossings(lambda level: sign_beyond(miss_at(level), noise), levels)
 
     exact = False

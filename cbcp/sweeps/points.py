@@ -94,7 +94,7 @@ def load_scenarios(given: object, folder: Path) -> dict[str, Scenario]:
             scenario = source
         elif isinstance(source, str | os.PathLike):
             name = str(given_name or source)
-            scenario = load_scenario(source if source == BUILT_IN else folder / source)
+            scenario = load_scenario(source if source in BUILT_IN else folder / source)
         else:
             remedy = "Give scenarios, or their paths."
             raise InputError(f"sweep, scenarios: {source!r} is not one. {remedy}")
@@ -105,10 +105,10 @@ def load_scenarios(given: object, folder: Path) -> dict[str, Scenario]:
 
 
 def scenario_files(given: object, folder: Path) -> list[Path]:
-    """The files that `load_scenarios` reads, apart from those of the built-in scenario."""
+    """The files that `load_scenarios` reads, apart from those of a built-in scenario."""
     files = []
     for _, source in _named(given):
-        if isinstance(source, str | os.PathLike) and source != BUILT_IN:
+        if isinstance(source, str | os.PathLike) and source not in BUILT_IN:
             files += files_of(folder / source)
     return files
 

@@ -111,6 +111,7 @@ class CorridorOptions(TypedDict, total=False):
     eligible_vary: float
     low_values: bool
     demand_vary: float
+    lognormal: bool
 
 
 def random_corridor(
@@ -124,6 +125,7 @@ def random_corridor(
     eligible_vary: float = 0.0,
     low_values: bool = False,
     demand_vary: float = 0.0,
+    lognormal: bool = False,
 ) -> Scenario:
     """A generated corridor with at least one eligible group.
 
@@ -139,6 +141,7 @@ def random_corridor(
         low_values: Make Assumption 4 hold: every curve rises from the start, and each segment gets
             enough travellers who value time more than any eligible group.
         demand_vary: The relative range of each group's demand over the periods, up to 1.
+        lognormal: Give each group a σ from 0.2 to 1.2. With `degenerate`, some are 0.001 or 3.
     """
     fewest_periods = 2 if eligible_vary > 0 or demand_vary > 0 else 1
     periods = int(random.integers(fewest_periods, most_periods + 1))
@@ -170,7 +173,10 @@ def random_corridor(
         groups = [_with_factors(group, factors[row]) for row, group in enumerate(groups)]
         # Keen travellers keep up with the busiest group, so they fill the lane in every period.
         keen_groups = [_with_factors(group, factors.max(axis=0)) for group in keen_groups]
-    return Scenario(segments, groups + keen_groups, periods, "generated")
+    groups += keen_groups
+    if lognormal:
+        groups = [replace(group, vot_sigma=draw.sigma()) for group in groups]
+    return Scenario(segments, groups, periods, "generated")
 
 
 @dataclass(frozen=True)
@@ -215,6 +221,12 @@ class _CorridorDraws:
         if not width:
             return vot_per_min
         return tuple(vot_per_min * (1 + self.random.uniform(-width, width, self.periods)))
+
+    def sigma(self) -> float:
+        """A deviation of the logarithm of the value of time."""
+        if self.degenerates(0.3):
+            return float(self.random.choice([0.001, 0.03, 0.85, 3.0]))
+        return self.random.uniform(0.2, 1.2)
 
     def keen_group(self, segment_name: str, groups: Sequence[Group], least_veh: float) -> Group:
         """Travellers on one segment who value time more than any of the eligible groups."""
