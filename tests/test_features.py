@@ -52,6 +52,8 @@ def example(*wanted):
         cbcp.Group("high", "bridge", "bridge", 1000, 0.9, False, "high"),
     ]
     road = cbcp.Scenario([cbcp.Segment("bridge", curve, length_mi=2)], groups, periods=2)
+    if features.LOGNORMAL_VALUES in wanted:
+        road = road.with_lognormal_vot()
     if features.NETWORK in wanted:
         road = as_network(road)
 
@@ -109,19 +111,20 @@ def test_every_pair_of_features_is_solved_or_refused_by_name(method):
         except cbcp.InputError as error:
             refused += 1
             assert any(feature.name in str(error) for feature in pair), pair
-            assert re.search(r"\. (Use|Make|Describe|A personal budget) ", str(error)), pair
+            assert re.search(r"\. (Use|Make|Describe|Turn|A personal budget) ", str(error)), pair
             continue
         if outcome.approximate:
             assert features.VARYING_VALUES in pair
             assert method == "convex" or features.SIDE_ROAD in pair
         else:
             assert outcome.gap <= 1e-6
-    assert 0 < refused < 20
+    assert 0 < refused < 30
 
 
 COLUMNS = {
     "Network": [features.NETWORK],
     "Curved latency": [features.CURVED_LATENCY],
+    "Lognormal values": [features.LOGNORMAL_VALUES],
     "Demand by period": [features.DEMAND_BY_PERIOD],
     "Values of time by period": [features.VARYING_VALUES],
     "Carpools and enrolment": [],

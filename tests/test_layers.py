@@ -132,13 +132,17 @@ def test_the_check_on_private_names_can_fail():
 @pytest.mark.parametrize(
     ("judge", "own_parts"),
     [
-        ("judge", []),
-        ("network.judge", ["network.plans", *(f"network.judging.{part}" for part in JUDGING)]),
+        ("judge", ["compiled"]),
+        ("lognormal.judge", ["lognormal.roots"]),  # A poor root could only overstate a regret.
+        (
+            "network.judge",
+            ["compiled", "network.plans", *(f"network.judging.{part}" for part in JUDGING)],
+        ),
     ],
 )
 def test_a_judge_shares_no_code_with_any_solver(judge, own_parts):
     """Besides the model, it may use only the types of its question and of its answer."""
-    allowed = {f"cbcp.equilibrium.{name}" for name in ["compiled", "flows", "verdict", *own_parts]}
+    allowed = {f"cbcp.equilibrium.{name}" for name in ["flows", "verdict", *own_parts]}
     used = reached_from(f"cbcp.equilibrium.{judge}")
     assert {module for module in used if layer_of(module) == "equilibrium"} == allowed
 

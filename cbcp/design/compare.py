@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Unpack
 from cbcp import describing
 from cbcp.design.optimize import ConstraintOptions, optimize
 from cbcp.design.result import Design
+from cbcp.design.split import Split, split_lead
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.errors import InfeasibleError, InputError, SolverError
 from cbcp.model.scenario import Scenario
@@ -48,17 +49,21 @@ class Comparison:
     """The best policy of each kind.
 
     Attributes:
-        credit: The best credit policy.
+        credit: The best credit policy. By default each group has a credit of its own.
         discount: The best discount policy, if the planner may choose among tied equilibria.
         robust_credit: The best credit policy found that holds in every equilibrium. None if none
             was found, and for the zeroth-order method.
         robust_discount: The same for discounts.
+        single_credit: The best policy found with one credit for everyone, which is the kind that an
+            agency could adopt. The exact method gives it where groups have a `vot_sigma`. It is
+            None elsewhere, and if none was found that meets the constraints.
     """
 
     credit: Design
     discount: Design
     robust_credit: Design | None
     robust_discount: Design | None
+    single_credit: Design | None = None
 
     @property
     def no_toll(self) -> Outcome:
@@ -67,8 +72,13 @@ class Comparison:
 
     @property
     def advantage(self) -> float:
-        """Dollars by which the discount policy beats the credit policy; negative if it loses."""
+        """Weighted dollars by which the discount beats the credit; negative if it loses."""
         return self.credit.societal_cost - self.discount.societal_cost
+
+    @property
+    def split(self) -> Split:
+        """The `advantage` as time saved and money transferred, in real and in weighted dollars."""
+        return split_lead(self.discount.outcome, self.credit.outcome, self.credit.weights)
 
     @property
     def winner(self) -> str:
@@ -101,6 +111,7 @@ class Comparison:
         return {
             "winner": self.winner,
             "advantage": self.advantage,
+            "split": self.split._asdict(),
             "robust_winner": self.robust_winner,
             "depends_on_ties": self.depends_on_ties,
             "verdict": self.verdict,
@@ -109,6 +120,7 @@ class Comparison:
             "discount": self.discount.to_dict(),
             "robust_credit": self.robust_credit.to_dict() if self.robust_credit else None,
             "robust_discount": self.robust_discount.to_dict() if self.robust_discount else None,
+            "single_credit": self.single_credit.to_dict() if self.single_credit else None,
         }
 
     def _cheaper_kind(self, credit: CostRange, discount: CostRange) -> str:
@@ -134,29 +146,49 @@ def compare(
     credit = optimize(scenario, "credit", weights, method, **options)
     if discount.lower_bound is None:  # Only the exact method can look for robust policies.
         return Comparison(credit, discount, robust_credit=None, robust_discount=None)
-    robust_discount = _robust_discount(scenario, weights, options)
-    if credit.always_feasible:
-        return Comparison(credit, discount, credit, robust_discount)
-    return Comparison(credit, discount, _robust_credit(scenario, weights, options), robust_discount)
+    return Comparison(
+        credit,
+        discount,
+        robust_credit=_robust_credit(credit, options),
+        robust_discount=_robust_discount(discount, options),
+        single_credit=_single_credit(credit, options),
+    )
 
 
-def _robust_discount(
-    scenario: Scenario, weights: Sequence[float], options: CompareOptions
-) -> Design | None:
+def _robust_discount(best: Design, options: CompareOptions) -> Design | None:
     """The best discounts that hold in every equilibrium, or None if there are none."""
+    scenario = best.outcome.scenario
+    # Where every group has a σ, all the equilibria of a policy cost the same.
+    if scenario.arrays.lognormal and best.always_feasible:
+        return best
     try:
-        return optimize(scenario, "discount", weights, robust=True, **options)
+        return optimize(scenario, "discount", best.weights, robust=True, **options)
     except InfeasibleError:
         return None
 
 
-def _robust_credit(
-    scenario: Scenario, weights: Sequence[float], options: CompareOptions
-) -> Design | None:
+def _robust_credit(best: Design, options: CompareOptions) -> Design | None:
     """The best credits found that hold in every equilibrium, or None if none were found."""
+    if best.always_feasible:
+        return best
     if options.get("credit") == "uniform":  # There is no robust search for a uniform credit.
         return None
     try:
-        return optimize(scenario, "credit", weights, robust=True, **options)
+        return optimize(best.outcome.scenario, "credit", best.weights, robust=True, **options)
+    except SolverError:
+        return None
+
+
+def _single_credit(best: Design, options: CompareOptions) -> Design | None:
+    """The best credit found that is the same for everyone, on a scenario with σ."""
+    scenario = best.outcome.scenario
+    if not scenario.arrays.lognormal:
+        return None
+    if options.get("credit") == "uniform":
+        return best
+    uniform = options.copy()
+    uniform["credit"] = "uniform"
+    try:
+        return optimize(scenario, "credit", best.weights, **uniform)
     except SolverError:
         return None

@@ -7,7 +7,7 @@ from cbcp.design.constraints import Constraints
 from cbcp.design.problem import Problem
 from cbcp.design.result import Design
 from cbcp.design.search import zeroth
-from cbcp.design.search.bounds import lower_bound
+from cbcp.design.search.bounds import has_lower_bound, lower_bound
 from cbcp.errors import FieldError
 from cbcp.model.scenario import Scenario, require_corridor
 from cbcp.model.values import Amounts, count, flag, number, one_of
@@ -94,6 +94,8 @@ def optimize(
     if method == "zeroth-order":
         _refuse_if_infeasible(problem, kind)
         return zeroth.search(problem, kind, uniform, iterations)
+    if scenario.arrays.lognormal:
+        return _lognormal(problem, kind, uniform, robust_margin, effort)
     if kind == "discount":
         return _exact_discounts(problem, robust_margin)
     return _exact_credits(problem, uniform, robust_margin, effort)
@@ -119,7 +121,20 @@ def _robust_margin(robust: bool, margin: float, *, possible: bool) -> float | No
     return margin if robust else None
 
 
-# The exact searches import numba, which is slow to load, so each is imported when first needed.
+# The exact searches import numba or SciPy, which are slow to load, so each is imported late.
+
+
+def _lognormal(
+    problem: Problem, kind: str, uniform: bool, robust_margin: float | None, effort: float
+) -> Design:
+    from cbcp.design.lognormal.credits import Credits
+    from cbcp.design.lognormal.discounts import best_discounts
+    from cbcp.design.lognormal.uniform import best_uniform
+
+    if kind == "discount":
+        return best_discounts(problem, robust_margin)
+    credits = Credits(problem, robust_margin)
+    return best_uniform(credits, effort) if uniform else credits.design(effort)
 
 
 def _exact_discounts(problem: Problem, robust_margin: float | None) -> Design:
@@ -148,5 +163,5 @@ def _refuse_if_infeasible(problem: Problem, kind: str) -> None:
 
     A random search could only report that it had found none.
     """
-    if problem.constraints.on_flows and not problem.scenario.is_network:
+    if problem.constraints.on_flows and has_lower_bound(problem.scenario.arrays):
         lower_bound(problem, kind)

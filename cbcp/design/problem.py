@@ -59,13 +59,18 @@ class Problem:
 
     @cached_property
     def useful_toll(self) -> Floats:
-        """By cell, the most that anyone would pay for an empty lane, within the floor and cap."""
+        """By cell, the most that anyone would pay for an empty lane, within the floor and cap.
+
+        With a σ there is no most, so this is what all but about one trip in 700 would refuse.
+        """
         arrays = self.scenario.arrays
+        sigma = arrays.vot_sigma[:, None]
+        vot_per_min = arrays.vot_per_min * np.exp(sigma * (3 - sigma / 2))
         if arrays.network:
-            highest_vot = arrays.vot_per_min.max(axis=0) * arrays.has_express[:, None]
+            highest_vot = vot_per_min.max(axis=0) * arrays.has_express[:, None]
         else:
             present = arrays.carried_veh > 0
-            highest_vot = np.where(present, arrays.vot_per_min[:, None, :], 0).max(axis=0)
+            highest_vot = np.where(present, vot_per_min[:, None, :], 0).max(axis=0)
         slowest_min = arrays.shape.minutes(self.load / arrays.gp_lanes)
         worth_usd: Floats = highest_vot * (slowest_min - arrays.shape.free_flow_min)
         return np.clip(worth_usd, self.constraints.floor, self.constraints.cap)

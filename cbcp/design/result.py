@@ -32,7 +32,7 @@ class Design:
             nothing is proved, as for the zeroth-order search.
         no_toll: The equilibrium with no toll, for comparison.
         method: What found the policy: "enumeration", "annealing with branch and bound",
-            "local search", "zeroth-order" or "a search of simple policies".
+            "branch and bound", "local search", "zeroth-order" or "a search of simple policies".
         history: For the zeroth-order search, the societal cost of each iterate, the start first.
         margin: For a robust policy, the margin that was asked for. Otherwise None.
     """
@@ -101,6 +101,11 @@ class Design:
         """What is proved, in words."""
         return describing.summary(self)
 
+    @property
+    def findings(self) -> list[str]:
+        """Anything else that a reader must know of a simple policy, in words. Often nothing."""
+        return describing.findings(self)
+
     # The policy's other equilibria
 
     @cached_property
@@ -134,6 +139,7 @@ class Design:
             "distance_share": self.distance_share,
             "proved": self.proved,
             "status": self.status,
+            "findings": self.findings,
             "method": self.method,
             "margin": self.margin,
             "ranges": self.ranges.to_dict() if ties_are_known else None,

@@ -48,13 +48,18 @@ def checked_gradient(value: object, place: str, field: str) -> float:
     return gradient
 
 
+def share_of_value(share_of_trips: Floats, sigma: float | Floats) -> Floats:
+    """The share of a group's value of time that is held by this share of its most hurried trips."""
+    from scipy.special import ndtr, ndtri  # SciPy is slow to import.
+
+    share: Floats = ndtr(ndtri(np.clip(share_of_trips, 0, 1)) + sigma)
+    return share
+
+
 def slice_factors(sigma: float, slices: int) -> Floats:
     """The mean value of time in each of some slices of equal mass, ÷ the mean of them all.
 
     The slices run from the lowest values to the highest.
     """
-    from scipy.special import ndtr, ndtri
-
-    share_of_trips_below = np.linspace(0, 1, slices + 1)
-    share_of_value_below: Floats = ndtr(ndtri(share_of_trips_below) - sigma)
-    return slices * np.diff(share_of_value_below)
+    highest_first: Floats = np.diff(share_of_value(np.linspace(0, 1, slices + 1), sigma))
+    return slices * highest_first[::-1]

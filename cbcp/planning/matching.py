@@ -23,6 +23,7 @@ from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.proposal import Policy, Proposal, as_proposal, credit_share
 from cbcp.model.scenario import Scenario
 from cbcp.planning.bisection import Boundary, boundary, sign_beyond
+from cbcp.planning.response import without_subsidy
 from cbcp.progress import bar
 
 MEASURES: dict[str, Callable[[Outcome], float]] = {
@@ -104,7 +105,7 @@ def match(
     kind = as_proposal(policy).kind
     if kind == "hybrid":
         raise InputError("match: a hybrid has no other kind. Give a credit or a discount.")
-    unsubsidised = _without_subsidy(policy, credit_per)
+    unsubsidised = replace(without_subsidy(policy), credit_per=credit_per)
 
     # A small credit matters most, and so does a large discount, so the steps are finest there.
     squares = np.linspace(0, 1, STEPS + 1) ** 2
@@ -122,18 +123,6 @@ def match(
             return solve(scenario, with_level(policy, unsubsidised, level), progress=False)
 
         return _first_match(given, on, levels.tolist(), outcome_at)
-
-
-def _without_subsidy(policy: Policy, credit_per: str) -> Proposal:
-    """What the answer keeps of the policy given: its tolls, enrolment and carpools."""
-    proposal = as_proposal(policy)
-    return Proposal(
-        toll=proposal.toll,
-        toll_per_mile=proposal.toll_per_mile,
-        enrolment=proposal.enrolment,
-        carpools=proposal.carpools,
-        credit_per=credit_per,
-    )
 
 
 def _with_credit(given: Policy, unsubsidised: Proposal, credit_usd: float) -> Policy:

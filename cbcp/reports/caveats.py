@@ -6,6 +6,14 @@ from typing import NamedTuple
 from cbcp.design.result import Design
 from cbcp.equilibrium.outcome import Outcome
 
+# Why a subsidy can move nobody, and what to do about it
+ONE_VALUE = (
+    "In this scenario everyone in a group has the same value of time, so a group changes lanes all "
+    "at once or not at all. Real drivers differ, and some would respond. To see how many, give the "
+    "groups a vot_sigma: use Scenario.with_lognormal_vot, or run "
+    "cbcp init NEW --from SCENARIO --vot-sigma 0.85 --vot-gradient 0.35."
+)
+
 
 class Spread(NamedTuple):
     """The least and the most of a figure over a policy's equilibria, as they are printed."""

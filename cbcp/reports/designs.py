@@ -3,10 +3,15 @@
 from cbcp import describing
 from cbcp.design.compare import Comparison, cost_range
 from cbcp.design.result import SIMPLE, Design
+from cbcp.design.split import Split
+from cbcp.planning.response import moves_nobody
+from cbcp.reports.caveats import ONE_VALUE
 from cbcp.theory import reasons
 from cbcp.theory.assumptions import NEEDED_BY_THEOREM, Assumptions
+from cbcp.wording import usd
 
 TARGET = 0.02  # A design should come within this share of the attainable gain of its bound.
+LOGNORMAL_TARGET = 0.03  # With a σ, the bound on credits is further from any real policy.
 
 
 # A design
@@ -25,9 +30,24 @@ def design_status(design: Design) -> str:
         return text
     text += f": {100 * share:.3g}% of the attainable gain"
     # A simple policy's distance is the price of its simplicity, so it has no target.
-    if share > TARGET and design.method != SIMPLE:
-        text += f", which misses the target of {TARGET:.0%}"
+    target = LOGNORMAL_TARGET if design.outcome.scenario.arrays.lognormal else TARGET
+    if share > target and design.method != SIMPLE and not _is_a_lognormal_single_credit(design):
+        text += f", which misses the target of {target:.0%}"
     return text
+
+
+def _is_a_lognormal_single_credit(design: Design) -> bool:
+    """Its bound is that of credits by group, so its distance too is a price of simplicity."""
+    is_single = isinstance(getattr(design.policy, "credit", None), float)
+    return is_single and design.outcome.scenario.arrays.lognormal
+
+
+@describing.findings.register(Design)
+def design_findings(design: Design) -> list[str]:
+    """Why a simple policy helps nobody, where the cause is that groups have one value of time."""
+    if design.method == SIMPLE and moves_nobody(design.outcome, even_if_none=True):
+        return [f"This policy brings nobody into the express lane by helping them. {ONE_VALUE}"]
+    return []
 
 
 # A comparison
@@ -39,6 +59,44 @@ def comparison_verdict(comparison: Comparison) -> str:
     if comparison.robust_winner is None:
         return _unproved_lead(comparison)
     return f"{_proved_lead(comparison)} {_effect_of_ties(comparison)}"
+
+
+def time_and_money(split: Split) -> str:
+    """What the discount's lead over the credit is made of. It may be a negative lead."""
+    time = "saves" if split.time_saved_usd >= 0 else "costs"
+    return (
+        f"Against the credit, the discount {time} drivers time worth "
+        f"{usd(abs(split.time_saved_usd))}. Eligible drivers pay the agency "
+        f"{_more_or_less(split.eligible_cash_usd)}, and the others "
+        f"{_more_or_less(split.ineligible_cash_usd)}. Once weighted, the time counts "
+        f"{_in_favour(split.weighted_time_usd)}, and the cash "
+        f"{_in_favour(split.weighted_cash_usd)}."
+    )
+
+
+def _in_favour(lead_usd: float) -> str:
+    if abs(lead_usd) < 0.5:
+        return "for nothing"
+    return f"{usd(abs(lead_usd))} for the {'discount' if lead_usd > 0 else 'credit'}"
+
+
+def single_credit_verdict(comparison: Comparison) -> str:
+    """How the one credit that an agency could adopt compares with the other two designs."""
+    single = comparison.single_credit
+    if single is None:
+        return "No single credit for everyone was found that meets the constraints."
+    credit_usd = float(single.outcome.solution.market.credit_usd.max())
+    over_groups = _more_or_less(single.societal_cost - comparison.credit.societal_cost)
+    over_discount = _more_or_less(single.societal_cost - comparison.discount.societal_cost)
+    return (
+        "An agency could not set credits group by group. The best single credit found is "
+        f"{usd(credit_usd, 2)} for all the periods together. Its societal cost is {over_groups} "
+        f"than that of credits by group, and {over_discount} than that of the discount."
+    )
+
+
+def _more_or_less(difference_usd: float) -> str:
+    return f"{usd(abs(difference_usd))} {'less' if difference_usd <= -0.5 else 'more'}"
 
 
 def _unproved_lead(comparison: Comparison) -> str:
@@ -122,6 +180,12 @@ def _obstacles(assumptions: Assumptions) -> list[str]:
 
 _NOBODY_SEATED = "The optimum found has no eligible rider in a faster lane"
 _PLAIN_REASONS = {
+    reasons.Plain.SOME_TRIPS_PAY_ANY_TOLL: (
+        "Eligible groups have a vot_sigma, so some of their trips pay any toll for a faster lane."
+    ),
+    reasons.Plain.NEEDS_SIGMA_FOR_ALL_OR_NONE: (
+        "It is checked only if every group has a vot_sigma, or none has."
+    ),
     reasons.Plain.NO_CONSTRAINT_BY_GROUP: "No constraint singles out a group.",
     reasons.Plain.ONE_PATH: "The segments form one path.",
     reasons.Plain.NEEDS_A_CORRIDOR: "It is checked only on a corridor, without nodes.",

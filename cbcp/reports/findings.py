@@ -11,6 +11,8 @@ from cbcp.model.proposal import as_proposal
 from cbcp.planning.appraisal import STANDARD_MPH, Appraisal
 from cbcp.planning.matching import MEASURES, Match
 from cbcp.planning.ranking import Sensitivity
+from cbcp.planning.response import moves_nobody
+from cbcp.reports.caveats import ONE_VALUE
 from cbcp.wording import num, usd
 
 if TYPE_CHECKING:
@@ -45,6 +47,8 @@ def appraisal_findings(appraisal: Appraisal) -> list[str]:
             *_access_over_ties(total),
             *_slowest_lane(speeds[speeds["proposal"] == name]),
         ]
+        if moves_nobody(appraisal.outcomes[str(name)]):
+            sentences.append(f"Its subsidy moves nobody. {ONE_VALUE}")
         paragraphs.append(" ".join(sentences))
     return paragraphs
 

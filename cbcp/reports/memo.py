@@ -3,8 +3,10 @@
 Its layout and its fixed text are in `templates/memo.html`.
 """
 
+import math
 import os
 from pathlib import Path
+from statistics import NormalDist
 from typing import NamedTuple
 
 import pandas as pd
@@ -159,10 +161,28 @@ def _traffic(scenario: Scenario) -> str:
     eligible_share = arrays.mean_demand_veh[arrays.eligible].sum() / (vehicles or 1)
     lowest = usd(60 * arrays.vot_per_min.min())
     highest = usd(60 * arrays.vot_per_min.max())
-    return (
+    traffic = (
         f"{_vehicles(scenario)}, on {many(len(scenario.segments), 'segment')}, "
-        f"and {num(eligible_share, '.0%')} of them are eligible. "
-        f"They value an hour at {lowest} to {highest}."
+        f"and {num(eligible_share, '.0%')} of them are eligible."
+    )
+    if not arrays.lognormal:
+        return f"{traffic} They value an hour at {lowest} to {highest}."
+    return (
+        f"{traffic} Depending on their group, they value an hour at {lowest} to {highest} on "
+        f"average. {_spread(scenario)}"
+    )
+
+
+def _spread(scenario: Scenario) -> str:
+    """How far values of time differ from trip to trip."""
+    sigmas = scenario.arrays.vot_sigma
+    sigma = sigmas.max()
+    where = "In every group" if sigmas.min() == sigma else "In the groups that differ most"
+    top_tenth = math.exp(sigma * (NormalDist().inv_cdf(0.9) - sigma / 2))
+    return (
+        f"Trips differ too. {where}, time is worth over {top_tenth:.1f} times the average on one "
+        f"trip in ten (lognormal values, with σ = {sigma:g}). That spread is an assumption, and it "
+        "sets how drivers respond to price."
     )
 
 

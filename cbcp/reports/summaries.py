@@ -15,6 +15,7 @@ from cbcp.planning.appraisal import Appraisal
 from cbcp.planning.matching import Match
 from cbcp.planning.ranking import Sensitivity
 from cbcp.reports.caveats import caveats
+from cbcp.reports.designs import single_credit_verdict, time_and_money
 from cbcp.reports.terminal import Column, frame_table, page, table
 from cbcp.reports.terms import in_words
 from cbcp.theory.assumptions import Assumptions
@@ -40,6 +41,7 @@ def of_design(design: Design) -> str:
     notes = [f"Found by {design.method}: {design.status}."]
     if design.method == SIMPLE:
         notes.append(in_words(design.policy, outcome.scenario))
+        notes.extend(design.findings)
     elif kind == "credit":
         notes.extend(_credits(outcome))
     notes.extend(caveats(outcome, design))
@@ -51,10 +53,14 @@ def of_comparison(comparison: Comparison) -> str:
     credit = comparison.credit
     discount = comparison.discount
     designs = {"Credit": credit, "Discount": discount}
+    if comparison.single_credit and comparison.single_credit is not credit:
+        designs = {"Credit by group": credit, "Single credit": comparison.single_credit}
+        designs["Discount"] = discount
     if comparison.robust_credit and comparison.robust_credit is not credit:
         designs["Robust credit"] = comparison.robust_credit
-    if comparison.robust_discount and discount.outcome.tied:
-        designs["Robust discount"] = comparison.robust_discount
+    robust_discount = comparison.robust_discount
+    if robust_discount and robust_discount is not discount and discount.outcome.tied:
+        designs["Robust discount"] = robust_discount
 
     columns = {"No toll": _no_toll_column(credit)}
     statuses = []
@@ -66,8 +72,12 @@ def of_comparison(comparison: Comparison) -> str:
     notes = [
         *caveats(credit.outcome, credit),
         *caveats(discount.outcome, discount),
-        comparison.verdict,
+        time_and_money(comparison.split),
     ]
+    seeks_single_credit = credit.outcome.scenario.arrays.lognormal and credit.distance is not None
+    if seeks_single_credit and comparison.single_credit is not credit:
+        notes.append(single_credit_verdict(comparison))
+    notes.append(comparison.verdict)
     return page(tables, notes)
 
 

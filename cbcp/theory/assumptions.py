@@ -15,7 +15,9 @@ from cbcp import describing
 from cbcp.design.constraints import Constraints
 from cbcp.design.optimize import ConstraintOptions, optimize
 from cbcp.design.result import Design
+from cbcp.design.search.bounds import has_lower_bound
 from cbcp.errors import InfeasibleError, SolverError
+from cbcp.model.arrays import Arrays
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import Bools
 from cbcp.model.weights import Weights, as_weights
@@ -95,6 +97,9 @@ def check_assumptions(
     if scenario.is_network:
         priced_out = _Answer(None, Plain.NEEDS_A_CORRIDOR)
         seats_someone = _Answer(None, Plain.NEEDS_A_CORRIDOR)
+    elif not has_lower_bound(scenario.arrays):
+        priced_out = _Answer(None, Plain.NEEDS_SIGMA_FOR_ALL_OR_NONE)
+        seats_someone = _Answer(None, Plain.NEEDS_SIGMA_FOR_ALL_OR_NONE)
     else:
         # This also refuses constraints that no policy meets.
         best_discount = optimize(scenario, "discount", weights, **constraints)
@@ -137,6 +142,9 @@ def _priced_out(limits: Constraints) -> _Answer:
     eligible group, and ask whether a ride is then still worth more than the lowest toll.
     """
     arrays = limits.scenario.arrays
+    may_be_tolled = (limits.cap > 0) & arrays.has_express[:, None]
+    if arrays.lognormal:
+        return _priced_out_with_sigma(arrays, may_be_tolled)
     vot_per_min = np.where(arrays.carried_veh > 0, arrays.vot_per_min[:, None, :], 0)
     top_eligible_vot = vot_per_min[arrays.eligible].max(axis=0, initial=0.0)
     keener_veh = np.where(vot_per_min > top_eligible_vot, arrays.carried_veh, 0.0).sum(axis=0)
@@ -146,7 +154,6 @@ def _priced_out(limits: Constraints) -> _Answer:
     saving_min = gp_min - express_min
     ride_worth_usd = np.where(saving_min > _EQUAL_TIMES * gp_min, top_eligible_vot * saving_min, 0)
 
-    may_be_tolled = (limits.cap > 0) & arrays.has_express[:, None]
     fails = may_be_tolled & (ride_worth_usd > limits.floor)
     if not fails.any():
         return _Answer(True, Plain.NOBODY_ELIGIBLE_PAYS)
@@ -159,6 +166,15 @@ def _priced_out(limits: Constraints) -> _Answer:
         all_cells=fails.size,
     )
     return _Answer(False, reason)
+
+
+def _priced_out_with_sigma(arrays: Arrays, may_be_tolled: Bools) -> _Answer:
+    """A lognormal has no highest value, so this fails wherever a toll could make a lane faster."""
+    all_general_min = arrays.shape.minutes(arrays.load_veh / arrays.gp_lanes)
+    congested = all_general_min > arrays.shape.free_flow_min
+    if np.any(may_be_tolled & congested & (arrays.eligible_load_veh > 0)):
+        return _Answer(False, Plain.SOME_TRIPS_PAY_ANY_TOLL)
+    return _Answer(True, Plain.NOBODY_ELIGIBLE_PAYS)
 
 
 def _seats_someone(

@@ -12,6 +12,7 @@ from cbcp.design.constraints import Constraints
 from cbcp.design.optimize import ConstraintOptions, optimize
 from cbcp.design.problem import Problem
 from cbcp.design.search.bounds import lower_bound
+from cbcp.equilibrium.features import LOGNORMAL_VALUES
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.errors import InfeasibleError, InputError
 from cbcp.model.latency import Shape
@@ -30,6 +31,7 @@ def potential(outcome: Outcome) -> float:
     It is the area under every lane's latency curve, plus all cash paid, turned into minutes at the
     payer's value of time.
     """
+    _require_one_value(outcome.scenario, "potential")
     arrays = outcome.scenario.arrays
     market = outcome.solution.market
     express_veh = outcome.express_flow.sum(axis=0)
@@ -140,6 +142,7 @@ def credit_lead(
         travellers would outbid everyone (m_α); and the "lead" in dollars.
     """
     _require_one_demand(scenario, "credit_lead")
+    _require_one_value(scenario, "credit_lead")
     arrays = scenario.arrays
     road = scenario.segments[0]
     vot_per_min = arrays.vot_per_min[:, 0]
@@ -200,6 +203,14 @@ def cell_surface(scenario: Scenario, weights: Sequence[float], cap: float, steps
             continue
         rows.append((eligible_veh, ineligible_veh, best.societal_cost))
     return np.reshape(rows, (-1, 3))
+
+
+def _require_one_value(scenario: Scenario, caller: str) -> None:
+    if scenario.arrays.lognormal:
+        raise InputError(
+            f"{caller} belongs to the paper's model, and {scenario.name!r} has groups with a "
+            f"vot_sigma. {LOGNORMAL_VALUES.remedy}"
+        )
 
 
 def _require_one_demand(scenario: Scenario, caller: str) -> None:

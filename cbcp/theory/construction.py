@@ -4,6 +4,8 @@ Check what they return by its gap, never by solving its policy again. The constr
 usually sits on a tie, so a solver may land on another of its equilibria.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cbcp.design.problem import named_policy
@@ -22,6 +24,7 @@ FREE = 3
 
 _EQUAL_TIMES = 1e-9  # A saving below this share of the general lanes' time is rounding error.
 _SHARE_ROUNDING = 1e-6  # A solver's flows may leave a share this far from 1.
+_NOBODY = 1e-12  # A share of trips that is only rounding
 
 
 def cases(outcome: Outcome) -> Ints:
@@ -40,6 +43,7 @@ def credit_to_discount(outcome: Outcome) -> Outcome:
     Travel times do not change, so ineligible travellers stay content. Where a tolled lane is
     faster, the discount leaves its last eligible rider indifferent, so that those who value time
     more want to ride and the rest do not. Where it is no faster, eligible travellers ride free.
+    With a `vot_sigma`, the seats go to the trips with the highest values, whatever their groups.
 
     Raises:
         InputError: A cell would need a negative discount, because Assumption 4 fails there.
@@ -52,22 +56,21 @@ def credit_to_discount(outcome: Outcome) -> Outcome:
     express_veh = outcome.express_flow.copy()
     discount = np.zeros(arrays.cells)
 
+    seated = _seated_with_sigma if arrays.lognormal else _seated
     for (segment, period), case in np.ndenumerate(cases(outcome)):
         cell = (segment, period)
         groups = _eligible_by_value(arrays, segment, period)
-        vot_per_min = arrays.vot_per_min[groups, period]
-        demand_veh = arrays.demand_veh[groups, period]
-        riding_share = _riding_share(vot_per_min, demand_veh, float(riders_veh[cell]))
-        express_veh[groups, segment, period] = riding_share * demand_veh
+        seating = seated(arrays, groups, period, float(riders_veh[cell]))
+        express_veh[groups, segment, period] = seating.share * arrays.demand_veh[groups, period]
 
         if case == TOLLED_AND_LEVEL:
             discount[cell] = 1.0
         elif case == TOLLED_AND_FASTER:
-            # By group, what a ride is worth to it, as a share of the toll
-            worth_share = vot_per_min * saving_min[cell] / outcome.toll[cell]
-            left_out = riding_share < 1 - _SHARE_ROUNDING
-            _require_priced_out(worth_share[left_out], scenario.segments[segment].name, period)
-            discount[cell] = 1 - worth_share[riding_share > 0].min(initial=1.0)
+            # Times a value of time, this is what a ride is worth as a share of the toll.
+            min_per_usd = float(saving_min[cell] / outcome.toll[cell])
+            segment_name = scenario.segments[segment].name
+            _require_priced_out(seating.highest_left_out * min_per_usd, segment_name, period)
+            discount[cell] = 1 - min(seating.lowest_seated * min_per_usd, 1.0)
 
     policy = named_policy(scenario, "discount", outcome.toll, discount)
     return judge_again(outcome, policy, express_veh)
@@ -121,16 +124,42 @@ def _eligible_by_value(arrays: Arrays, segment: int, period: int) -> Ints:
     return groups
 
 
-def _riding_share(vot_per_min: Floats, demand_veh: Floats, riders_veh: float) -> Floats:
-    """By group, the share that rides if the seats go to the highest values of time."""
+class _Seating(NamedTuple):
+    """Who rides if some seats go to the highest values of time."""
+
+    share: Floats  # By group
+    lowest_seated: float  # A value of time
+    highest_left_out: float
+
+
+def _seated(arrays: Arrays, groups: Ints, period: int, riders_veh: float) -> _Seating:
     from cbcp.design.exact.pieces import seat  # It imports numba, which is slow to load.
 
-    return seat(vot_per_min, demand_veh, riders_veh)
+    vot_per_min = arrays.vot_per_min[groups, period]
+    share = seat(vot_per_min, arrays.demand_veh[groups, period], riders_veh)
+    lowest_seated = vot_per_min[share > 0].min(initial=np.inf)
+    return _Seating(share, lowest_seated, vot_per_min[share < 1 - _SHARE_ROUNDING].max(initial=0.0))
 
 
-def _require_priced_out(worth_share: Floats, segment_name: str, period: int) -> None:
+def _seated_with_sigma(arrays: Arrays, groups: Ints, period: int, riders_veh: float) -> _Seating:
+    """Find the one threshold above which just so many trips lie."""
+    from cbcp.design.lognormal.crowds import Crowd  # It imports SciPy, which is slow to load.
+
+    if groups.size == 0:
+        return _Seating(np.empty(0), np.inf, 0.0)
+    if not arrays.vot_sigma[groups].all():
+        raise InputError("credit_to_discount: give a vot_sigma to every group, or to none.")
+    demand_veh = arrays.demand_veh[groups, period]
+    crowd = Crowd.of(demand_veh, arrays.vot_per_min[groups, period], arrays.vot_sigma[groups])
+    # With no riders at all the threshold is infinite, and a negligible few stand for none.
+    at_least_veh = max(riders_veh, _NOBODY * demand_veh.sum())
+    threshold = crowd.threshold_for(at_least_veh, crowd.span())
+    share = crowd.shares(threshold) * riders_veh / at_least_veh
+    return _Seating(share, np.exp(threshold), np.exp(threshold))
+
+
+def _require_priced_out(highest_share: float, segment_name: str, period: int) -> None:
     """Refuse if a ride is worth more than the full toll to anyone who has to be left out."""
-    highest_share = worth_share.max(initial=0.0)
     if highest_share > 1 + _SHARE_ROUNDING:
         raise InputError(
             f"Segment {segment_name!r}, period {period + 1}: the construction needs a discount of "

@@ -13,6 +13,7 @@ import numpy as np
 from cbcp.model.latency import BPR, Latency, PiecewiseAffine
 from cbcp.model.parts import ByPeriod, mean_over_periods
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
+from cbcp.model.proposal import Proposal, as_proposal
 from cbcp.model.scenario import Group, Scenario, Segment
 from cbcp.model.values import Floats
 
@@ -332,3 +333,19 @@ def random_policy(
     highest_credit_usd = random.uniform(0.1, 1.0) * len(scenario.segments) * scenario.periods
     credit_usd = draw(arrays.eligible.shape, highest_credit_usd, [0.0, 0.5, 1.0, 1e3])
     return CreditPolicy(toll_usd, np.where(arrays.eligible, credit_usd, 0.0))
+
+
+def random_proposal(
+    random: np.random.Generator, scenario: Scenario, *, degenerate: bool = False
+) -> Proposal:
+    """A generated discount, credit or hybrid, perhaps with carpools and partial enrolment."""
+    credit = as_proposal(random_policy(random, scenario, "credit", degenerate=degenerate))
+    discount = as_proposal(random_policy(random, scenario, "discount", degenerate=degenerate))
+    with_cash = replace(credit, cash=True)
+    hybrid = replace(credit, discount=discount.discount, cash=bool(random.integers(2)))
+    proposal = (discount, credit, with_cash, hybrid)[random.integers(4)]
+    if random.random() < 0.25:
+        free = {"share": random.uniform(0, 0.4), "discount": 1.0}
+        half_price = {"share": 0.1, "discount": 0.5}
+        return replace(proposal, enrolment=random.random(), carpools=[free, half_price])
+    return proposal

@@ -149,9 +149,22 @@ def test_generated_files_give_back_their_parameters(settings):
     assert eligible == approx(sum(generated.PERCENT[:4]) / 100)
 
 
+def test_a_sigma_and_a_gradient_reach_the_groups_and_the_table_of_incomes(settings):
+    path = settings.with_name("lognormal.toml")
+    path.write_text("vot_sigma = 0.85\nvot_gradient = 0.35\n" + settings.read_text())
+    found = calibrate(path)
+    assert (
+        found.scenario.groups == calibrate(settings).scenario.with_lognormal_vot(0.85, 0.35).groups
+    )
+    assert found.assumptions["vot_gradient"] == 0.35
+    first = found.scenario.groups[0]
+    assert found.brackets["vot_per_min"].iloc[0] == approx(first.vot_per_min)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
+        ("peak_hours", "vot_sigma = 85\npeak_hours", "key vot_sigma: 85 is too large"),
         ("peak_hours", "peak_hour", "Did you mean 'peak_hours'"),
         ("[17]", "[25]", "key peak_hours: 25 cannot be used"),
         ('"Generated County"', '"Generated Count"', "Did you mean 'Generated County'"),

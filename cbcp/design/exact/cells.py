@@ -5,16 +5,16 @@ they count as one cell here, which is solved once.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
 
+from cbcp.design.cells import infeasible, number_cells
 from cbcp.design.exact.states import OBJECTIVE
 from cbcp.design.exact.travellers import Travellers, travellers_in, value_of_a_minute
 from cbcp.design.problem import Problem
 from cbcp.equilibrium.compiled import kernel
 from cbcp.equilibrium.lanes import saving
-from cbcp.errors import InfeasibleError
 from cbcp.model.arrays import Arrays
 from cbcp.model.records import Records
 from cbcp.model.values import Floats, Ints
@@ -41,7 +41,7 @@ class Cells(NamedTuple):
 def distinct_cells(problem: Problem) -> Cells:
     """The problem's cells, with periods that are alike taken together."""
     arrays = problem.scenario.arrays
-    number = _number_cells(problem)
+    number = number_cells(problem)
     _, first, periods = np.unique(number, return_index=True, return_counts=True)
     segment, period = np.divmod(first, arrays.periods)
 
@@ -61,29 +61,6 @@ def distinct_cells(problem: Problem) -> Cells:
         eligible=eligible,
         ineligible=ineligible,
     )
-
-
-def _number_cells(problem: Problem) -> Ints:
-    """Number each [segment, period], with one number for those that pose the same problem."""
-    arrays = problem.scenario.arrays
-    # The value of time of a group that stays at home makes no difference.
-    travelling_vot = np.where(arrays.demand_veh > 0, arrays.vot_per_min, 0.0)
-
-    number = np.empty(arrays.cells, np.int64)
-    numbers: dict[tuple[int, bytes, bytes, bytes], int] = {}
-    for segment, users in enumerate(arrays.uses.T):
-        demand_veh = arrays.demand_veh[users].T
-        vot_per_min = travelling_vot[users].T
-        limits = problem.constraints.by_cell[segment, :, None]
-        for period in range(arrays.periods):
-            key = (
-                segment,
-                demand_veh[period].tobytes(),
-                vot_per_min[period].tobytes(),
-                limits[period].tobytes(),
-            )
-            number[segment, period] = numbers.setdefault(key, len(numbers))
-    return number
 
 
 @kernel
@@ -145,32 +122,14 @@ def require_states(
 ) -> None:
     """Refuse the constraints if some cell has no state. `best_states` is what gave the states."""
     stateless = states["cost_usd"] == np.inf
-    if stateless.any():
-        _refuse(problem, cells, int(stateless.argmax()), best_states, kind)
+    if not stateless.any():
+        return
+    cell = int(stateless.argmax())
 
+    def has_state(cell_limits: np.void) -> bool:
+        limits = cells.limits.copy()
+        limits[cell] = cell_limits
+        return bool(best_states(cells._replace(limits=limits))["cost_usd"][cell] < np.inf)
 
-def _refuse(
-    problem: Problem, cells: Cells, cell: int, best_states: Callable[[Cells], Records], kind: str
-) -> NoReturn:
-    """Name constraints that no policy meets together in this cell, none of them needlessly."""
-    constraints = problem.constraints
     index = (int(cells.segment[cell]), int(cells.first_period[cell]))
-
-    # Lift each constraint in turn, and leave it lifted if the cell still has no state.
-    lifted: list[str] = []
-    to_blame = []
-    limits = cells.limits.copy()
-    for name in constraints.active(index):
-        limits[cell] = constraints.limits_without([*lifted, name])[index]
-        if best_states(cells._replace(limits=limits))["cost_usd"][cell] == np.inf:
-            lifted.append(name)
-        else:
-            to_blame.append(name)
-
-    settings = [f"{name} = {constraints.values[name][index]:g}" for name in to_blame]
-    listed = " together with ".join(settings)
-    message = f"{constraints.place(index)}: no {kind} policy meets {listed}."
-    if "min_time_saving" in to_blame:
-        message += f" Even empty, the express lane saves {cells.most_saved_min[cell]:.3g} minutes."
-    which = "one of them" if len(to_blame) > 1 else "it"
-    raise InfeasibleError(f"{message} Relax {which} there.")
+    raise infeasible(problem.constraints, index, has_state, kind, cells.most_saved_min[cell])

@@ -4,9 +4,16 @@ from dataclasses import replace
 
 from cbcp.design.problem import Problem
 from cbcp.errors import InfeasibleError
+from cbcp.model.arrays import Arrays
 from cbcp.model.weights import Weights
 
 _REVENUE_ONLY = Weights(eligible=0.0, revenue=1.0, ineligible=0.0)
+
+
+def has_lower_bound(arrays: Arrays) -> bool:
+    """Whether the exact method takes this road: a corridor, with a σ for every group or none."""
+    is_mixed = arrays.lognormal and arrays.one_value_groups.size > 0
+    return not (arrays.network or is_mixed)
 
 
 def lower_bound(problem: Problem, kind: str) -> float:
@@ -18,6 +25,12 @@ def lower_bound(problem: Problem, kind: str) -> float:
     Raises:
         InfeasibleError: In some cell, no policy of this kind meets the constraints.
     """
+    if problem.scenario.arrays.lognormal:
+        from cbcp.design.lognormal.corridor import Corridor
+
+        corridor = Corridor(replace(problem, progress=False), kind)
+        return corridor.bound_usd(corridor.optima())
+
     # These import numba, which is slow to load.
     from cbcp.design.exact.credits import Credits
     from cbcp.design.exact.discounts import best_discounts

@@ -19,7 +19,7 @@ from cbcp.design.constraints import Constraints
 from cbcp.design.optimize import ConstraintOptions
 from cbcp.design.problem import Problem
 from cbcp.design.result import SIMPLE, Design
-from cbcp.design.search.bounds import lower_bound_with_revenue_floor
+from cbcp.design.search.bounds import has_lower_bound, lower_bound_with_revenue_floor
 from cbcp.design.search.evolution import best_of_form
 from cbcp.design.search.forms import Form
 from cbcp.equilibrium.solve import solve
@@ -183,7 +183,7 @@ def _exact_method_covers(arrays: Arrays, form: Form) -> bool:
 
     Those have a credit for each eligible group, or one discount for all eligible travellers.
     """
-    if arrays.network:
+    if not has_lower_bound(arrays):
         return False
     if form.kind == "credit":
         return set(form.brackets) <= set(_eligible_brackets(arrays))

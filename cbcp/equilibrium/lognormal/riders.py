@@ -35,7 +35,7 @@ class Choosers(NamedTuple):
 
 
 class Holders(NamedTuple):
-    """The groups that have credit to spend. The first two fields are by pair, the rest by holder."""
+    """The groups with credit. The first two fields are by pair, and the rest by holder."""
 
     choosers: Choosers
     holder: Ints

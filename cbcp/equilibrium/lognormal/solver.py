@@ -170,6 +170,8 @@ def _fixed_point(
 
     sweep = sweep_from(log_worth, log_saving, last_error=sigma if log_worth.size else 0.0)
     damping = 0.1
+    # A long step along a curved valley may raise the error at first. We allow that, less and less.
+    allowance = sigma
     for _ in range(MOST_STEPS):
         if sweep.error <= enough:
             break
@@ -178,7 +180,8 @@ def _fixed_point(
         before = np.clip(sweep.before + step, holders.least_log_worth, holders.most_log_worth)
         saving_guess = sweep.log_saving + coupling.saving_by_worth @ (before - sweep.before)
         trial = sweep_from(before, saving_guess, sweep.error)
-        if trial.error <= 1.01 * sweep.error or damping == 1:
+        allowance *= 0.9
+        if trial.error <= max(1.01 * sweep.error, allowance) or damping == 1:
             sweep = trial
             damping = max(damping / 30, 1e-12)
         else:

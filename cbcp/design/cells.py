@@ -1,0 +1,62 @@
+"""Shared by the methods that go cell by cell: which cells are alike, and why one fails."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cbcp.design.constraints import CellIndex, Constraints
+from cbcp.design.problem import Problem
+from cbcp.errors import InfeasibleError
+from cbcp.model.values import Ints
+
+
+def number_cells(problem: Problem) -> Ints:
+    """Number each [segment, period], with one number for those that pose the same problem."""
+    arrays = problem.scenario.arrays
+    # The value of time of a group that stays at home makes no difference.
+    travelling_vot = np.where(arrays.demand_veh > 0, arrays.vot_per_min, 0.0)
+
+    number = np.empty(arrays.cells, np.int64)
+    numbers: dict[tuple[int, bytes, bytes, bytes], int] = {}
+    for segment, users in enumerate(arrays.uses.T):
+        demand_veh = arrays.demand_veh[users].T
+        vot_per_min = travelling_vot[users].T
+        limits = problem.constraints.by_cell[segment, :, None]
+        for period in range(arrays.periods):
+            key = (
+                segment,
+                demand_veh[period].tobytes(),
+                vot_per_min[period].tobytes(),
+                limits[period].tobytes(),
+            )
+            number[segment, period] = numbers.setdefault(key, len(numbers))
+    return number
+
+
+def infeasible(
+    constraints: Constraints,
+    index: CellIndex,
+    has_state: Callable[[np.void], bool],
+    kind: str,
+    most_saved_min: float,
+) -> InfeasibleError:
+    """The error that names constraints which no policy meets together here, none needlessly.
+
+    `has_state` says whether any policy of the kind would meet another `Limits` record in the cell.
+    """
+    # Lift each constraint in turn, and leave it lifted if the cell still has no state.
+    lifted: list[str] = []
+    to_blame = []
+    for name in constraints.active(index):
+        if has_state(constraints.limits_without([*lifted, name])[index]):
+            to_blame.append(name)
+        else:
+            lifted.append(name)
+
+    settings = [f"{name} = {constraints.values[name][index]:g}" for name in to_blame]
+    listed = " together with ".join(settings)
+    message = f"{constraints.place(index)}: no {kind} policy meets {listed}."
+    if "min_time_saving" in to_blame:
+        message += f" Even empty, the express lane saves {most_saved_min:.3g} minutes."
+    which = "one of them" if len(to_blame) > 1 else "it"
+    return InfeasibleError(f"{message} Relax {which} there.")
