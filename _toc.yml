@@ -31,6 +31,8 @@ parts:
     chapters:
       - file: book/study/san-mateo
       - file: book/study/best-policies
+      - file: book/study/ties
+      - file: book/study/drivers-differ
       - file: book/study/proposals
       - file: book/study/beyond
   - caption: Your own road

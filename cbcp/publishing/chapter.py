@@ -1,18 +1,37 @@
 """What every chapter needs in order to print figures that are the same on every machine."""
 
 import logging
+import re
+from collections.abc import Mapping, Sequence
 
 import altair as alt
-from IPython.display import HTML
+import numpy as np
+from IPython.display import HTML, Markdown, display
 from myst_nb import glue
 
+from cbcp.publishing import notebooks
 from cbcp.publishing.sphinx_charts import VEGA_LITE
 from cbcp.reports.chart_text import drawable
 from cbcp.reports.page import as_table
 from cbcp.reports.plotting import LOOK, Rows
 from cbcp.wording import Digits, gap, many, num, usd
 
-__all__ = ["checked", "failed", "gap", "many", "num", "say", "start", "table", "usd"]
+__all__ = [
+    "all_checked",
+    "at_defaults",
+    "checked",
+    "failed",
+    "gap",
+    "many",
+    "num",
+    "say",
+    "start",
+    "table",
+    "tell",
+    "usd",
+]
+
+_MARKUP = re.compile(r"[\\`*_\[\]{}<>&#|~!]")
 
 
 def start() -> None:
@@ -40,11 +59,45 @@ def checked(violation: float, limit: float = 1e-9) -> str:
     return f"{worst} (limit {limit:.0e})".replace("e-0", "e-")
 
 
+def all_checked(violations: Sequence[float], at_least: int, limit: float = 1e-9) -> str:
+    """The number of cases and their worst violation. Too few cases stop the notebook too."""
+    if len(violations) < max(at_least, 1):
+        raise AssertionError(f"A check reached only {many(len(violations), 'case')}.")
+    worst = checked(float(np.max(violations)), limit)  # Unlike `max`, this passes a NaN on.
+    return f"{many(len(violations), 'case')}, and the worst error is {worst}"
+
+
 def failed(violation: float, limit: float = 1e-6) -> str:
     """The violation in a control, which drops an assumption. One that passes stops the notebook."""
     if not violation > limit:  # Written so that NaN stops it too.
         raise AssertionError(f"A control passed, with a violation of only {violation:.1e}.")
     return f"the check fails, by {num(violation, '.3g')}"
+
+
+def tell(*paragraphs: str) -> None:
+    """Show sentences that hold computed figures, as prose. Nothing in them is read as markup."""
+    display(Markdown("\n\n".join(map(_as_markdown, paragraphs))))
+
+
+def _as_markdown(text: str) -> str:
+    escaped = _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))
+    # A span keeps JupyterLab from taking the text between two dollar signs for a formula.
+    return escaped.replace("$", r"<span>\$</span>")
+
+
+def at_defaults(chapter: str, variables: Mapping[str, object]) -> bool:
+    """Whether a chapter's parameters are its defaults. If they are not, this tells the reader."""
+    defaults = notebooks.defaults(notebooks.find(chapter))
+    changes = [
+        f"{name} = {variables[name]!r}" for name in defaults if variables[name] != defaults[name]
+    ]
+    if changes:
+        tell(
+            f"This run has {', '.join(changes)}. Its tables, its charts and the sentences that "
+            "give computed figures follow those values. The rest of the discussion describes the "
+            "default run, and may not hold here."
+        )
+    return not changes
 
 
 def say(**texts: object) -> None:

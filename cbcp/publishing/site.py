@@ -23,6 +23,7 @@ log = logging.getLogger("cbcp.progress")
 
 FRONT_PAGE = "index.html"
 CHAPTERS_AT_ONCE = 2
+CHAPTERS_FOR_SIGMA = ("index", "explorer", "proposals", "your-corridor")
 # Every build writes these. The names of the theme's other files are known only once it has run.
 ALWAYS_WRITTEN = ("search.html", "searchindex.js", "objects.inv", "_static/book.css")
 
@@ -34,6 +35,8 @@ def build_book(output: Path, given: Mapping[str, object], overwrite: bool = Fals
         why = "Most of its chapters are about the proofs, which need one route for each trip."
         scenario = load_scenario(str(given["scenario"]))
         require_corridor(scenario, "The book", why, "Use `cbcp report`.")
+        if scenario.arrays.lognormal:
+            _keep_default_scenario_where_needed(values_by_notebook)
     site = _checked_site(output, overwrite, [FRONT_PAGE, "genindex.html", *_pages_of_book()])
     compare(instance("A"), (1, 1, 1))  # Compile here, or the first two chapters would both do it.
 
@@ -46,6 +49,18 @@ def build_book(output: Path, given: Mapping[str, object], overwrite: bool = Fals
         with site.drafted() as draft:
             shutil.copytree(pages, draft)
     return output / FRONT_PAGE
+
+
+def _keep_default_scenario_where_needed(values_by_notebook: dict[Path, dict[str, object]]) -> None:
+    """Take a scenario with σ back from the chapters that need one value of time for each group."""
+    for path, values in values_by_notebook.items():
+        if path.stem not in CHAPTERS_FOR_SIGMA:
+            values.pop("scenario", None)
+    logging.getLogger("cbcp").warning(
+        "Warning: this scenario has a vot_sigma, so it is used only in the chapters %s. The others "
+        "start from the paper's model, and keep their own scenario.",
+        ", ".join(CHAPTERS_FOR_SIGMA),
+    )
 
 
 def _pages_of_book() -> list[str]:

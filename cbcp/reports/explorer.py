@@ -3,8 +3,10 @@
 `grid` solves the policies, with a row for each, and `chart` shows the rows that the sliders choose.
 A row has a column for each bar, named by the panel's stem and the bar's place: time0 and time1 for
 the express and the general lanes, revenue0, and share0, gain0, share1, gain1... for the brackets.
+`switchable_chart` adds a menu that chooses among the grids of several models of one road.
 """
 
+from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -27,7 +29,7 @@ CREDIT_STEPS = 40
 
 # A Vega expression for the two rows that the sliders choose, one of each kind.
 CHOSEN_ROWS = (
-    "abs(datum.toll - toll) < 1e-4 && "
+    "datum.model == model && abs(datum.toll - toll) < 1e-4 && "
     "abs(datum.level - (datum.kind == 'credit' ? credit : discount)) < 1e-4"
 )
 
@@ -84,16 +86,31 @@ def _policy(kind: str, toll_usd: float, level: float) -> Policy:
 
 def chart(scenario: Scenario, table: pd.DataFrame) -> Chart:
     """Four panels that follow three sliders, over the `table` that `grid` made."""
+    return switchable_chart(scenario, {scenario.name: table})
+
+
+def switchable_chart(scenario: Scenario, grids: Mapping[str, pd.DataFrame]) -> Chart:
+    """The same for several grids by name, which share their sliders and brackets."""
+    table = pd.concat(each.assign(model=number) for number, each in enumerate(grids.values()))
     credits = table[table["kind"] == "credit"]
     discounts = table[table["kind"] == "discount"]
-    sliders = [
+    controls = [
+        _menu(list(grids)),
         _slider("toll", "Toll ($ a segment)", table["toll"], start_step=5),
         _slider("credit", "Credit ($ a year)", credits["level"], start_step=8),
         _slider("discount", "Discount (%)", discounts["level"], start_step=50),
     ]
     panels = [_bars(panel, table) for panel in _panels(scenario)]
-    whole = alt.concat(*panels, columns=2, data=_as_csv(table)).add_params(*sliders)
+    whole = alt.concat(*panels, columns=2, data=_as_csv(table)).add_params(*controls)
     return titled(whole, "The same toll falls differently under a credit and a discount")
+
+
+def _menu(names: list[str]) -> alt.Parameter:
+    """The choice of a grid by its number. It is not shown if there is only one."""
+    if len(names) == 1:
+        return alt.param(name="model", value=0)
+    control = alt.binding_select(options=list(range(len(names))), labels=names, name="Drivers")
+    return alt.param(name="model", value=0, bind=control)
 
 
 def _slider(name: str, label: str, column: "pd.Series[float]", start_step: int) -> alt.Parameter:
