@@ -131,7 +131,9 @@ def test_the_explorer_is_small_and_follows_its_sliders(visit, pages):
 
     page.wait_for_function(ALL_DRAWN)
     figures = page.locator("div.chart .role-mark.mark-text text")
-    assert "$21,297" in figures.all_text_contents()  # A toll of $0.50 and half off
+    assert "$19,149" in figures.all_text_contents()  # A toll of $0.50 and half off
+    page.locator("select[name=model]").select_option(label="The paper's: one value each")
+    expect(figures.filter(has_text="$21,297")).to_have_count(1)
     page.locator("input[name=discount]").fill("95")
     expect(figures.filter(has_text="$13,299")).to_have_count(1)
     page.locator("input[name=toll]").fill("0")

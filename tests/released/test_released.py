@@ -21,6 +21,11 @@ CORRECTED_DEFAULTS = {
     ("cbcp.read_tntp", "distance_factor"): "None",
 }
 
+# These chapters now start from drivers who differ. Given "san-mateo", they still run on it.
+CHANGED_CHAPTER_DEFAULTS = {
+    chapter: {"scenario": "san-mateo-lognormal"} for chapter in ("index", "explorer", "proposals")
+}
+
 
 def each_entry(file):
     """Run a test on every entry of this file, in every release."""
@@ -84,7 +89,8 @@ def test_a_command_keeps_its_flags(release, name, recorded):
 @each_entry("chapters.json")
 def test_a_chapter_keeps_its_parameters(release, name, recorded):
     now = recording.chapter_parameters()[name]
-    assert {parameter: now[parameter] for parameter in recorded} == recorded
+    expected = recorded | CHANGED_CHAPTER_DEFAULTS.get(name, {})
+    assert {parameter: now[parameter] for parameter in recorded} == expected
 
 
 @each_entry("imports.json")
