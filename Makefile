@@ -31,6 +31,7 @@ refresh: setup
 benchmark: setup
 	$(BIN)/python benchmarks/equilibria.py
 	$(BIN)/python benchmarks/optima.py
+	$(BIN)/python benchmarks/lognormal.py
 	$(BIN)/python benchmarks/step_sizes.py
 	$(BIN)/python benchmarks/detectors.py
 	$(BIN)/python benchmarks/sweeps.py

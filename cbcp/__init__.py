@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from cbcp.design.compare import Comparison, compare
 from cbcp.design.optimize import optimize
 from cbcp.design.result import Design
+from cbcp.design.split import Split
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.ranges import Ranges
 from cbcp.equilibrium.solve import evaluate, solve
@@ -82,6 +83,7 @@ __all__ = [
     "Segment",
     "Sensitivity",
     "SolverError",
+    "Split",
     "appraise",
     "check_assumptions",
     "compare",

@@ -10,7 +10,7 @@ import pytest
 import cbcp
 from cbcp import calibration
 from cbcp.files.bundled import DATA, ROOT
-from cbcp.theory import checks, examples
+from cbcp.theory import checks, examples, lognormal
 
 REFERENCE = ROOT / "book" / "reference"
 PAGES = [ROOT / "README.md", *sorted(REFERENCE.glob("*.md"))]
@@ -49,7 +49,7 @@ def test_the_example_files(command, tmp_path, monkeypatch):
 
 def test_every_public_name_is_in_the_manual():
     public = cbcp.__all__ + calibration.__all__
-    for module in (examples, checks):
+    for module in (examples, checks, lognormal):
         for name, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__ and not name.startswith("_"):
                 public.append(name)

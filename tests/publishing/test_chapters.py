@@ -11,6 +11,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from markdown_it import MarkdownIt
 from pytest import approx
 
 from cbcp.files.bundled import ROOT
@@ -96,6 +97,24 @@ def test_a_check_that_passes_reports_its_limit():
 def test_checks_and_controls_can_stop_a_chapter(check, violation):
     with pytest.raises(AssertionError):
         check(violation)
+
+
+@pytest.mark.parametrize("violations", [[], [0.0], [0.0, np.nan], [np.nan, 0.0], [0.0, 1.0]])
+def test_a_check_of_many_cases_fails_on_too_few_or_on_any_bad_one(violations):
+    with pytest.raises(AssertionError):
+        chapter.all_checked(violations, at_least=2)
+
+
+def test_a_changed_parameter_is_announced_and_stays_text(monkeypatch):
+    shown = []
+    monkeypatch.setattr(chapter, "display", shown.append)
+    defaults = notebooks.defaults(CHAPTERS["ties"])
+    assert chapter.at_defaults("ties", defaults)
+    assert not chapter.at_defaults("ties", defaults | {"scenario": "<b>*my* [road](x) $5"})
+
+    (note,) = shown
+    page = MarkdownIt().render(note.data)
+    assert "scenario = '&lt;b&gt;*my* [road](x) <span>$</span>5'" in page
 
 
 def test_rounding_error_does_not_reach_the_page():

@@ -102,6 +102,20 @@ def pages(tmp_path_factory):
     return output / "book"
 
 
+def test_a_scenario_with_sigma_goes_only_to_the_chapters_that_take_it(tmp_path, monkeypatch):
+    given = {}
+
+    def stop_after_noting(source, values_by_notebook):
+        given.update({path.stem: values for path, values in values_by_notebook.items()})
+        raise InterruptedError
+
+    monkeypatch.setattr(site, "_execute_chapters", stop_after_noting)
+    with pytest.raises(InterruptedError):
+        site.build_book(tmp_path, {"scenario": "san-mateo-lognormal"})
+    takers = {name for name, values in given.items() if "scenario" in values}
+    assert takers == {"index", "explorer", "proposals", "your-corridor"}
+
+
 def width_on_a_phone(page):
     desktop = page.viewport_size
     page.set_viewport_size(PHONE)
