@@ -107,7 +107,8 @@ def _worths_at(outcome: Outcome, saving_min: Floats) -> Floats:
     market = outcome.solution.market
 
     def unspent_usd(worths: Floats) -> Floats:
-        spending_usd = (outcome.toll * _riders_veh(outcome, saving_min, worths)).sum(axis=(1, 2))
+        charged_usd = outcome.toll * _riders_veh(outcome, saving_min, worths)
+        spending_usd: Floats = charged_usd.sum(axis=(1, 2))
         return market.budget_usd - spending_usd
 
     worths = _bisected(unspent_usd, market.budget_usd.shape)
@@ -122,7 +123,8 @@ def _savings_at(outcome: Outcome, worths: Floats) -> Floats:
         express_veh = _riders_veh(outcome, saving_min, worths).sum(axis=0)
         gp_min = arrays.shape.minutes((arrays.load_veh - express_veh) / arrays.gp_lanes)
         express_min = arrays.shape.minutes(express_veh / np.maximum(arrays.express_lanes, 1))
-        return saving_min - (gp_min - express_min) * arrays.has_express[:, None]
+        left_min: Floats = (gp_min - express_min) * arrays.has_express[:, None]
+        return saving_min - left_min
 
     return _bisected(excess_saving, arrays.cells)
 
@@ -136,4 +138,5 @@ def _bisected(rising: Callable[[Floats], Floats], shape: tuple[int, ...]) -> Flo
         reached = rising(np.exp(middle)) >= 0
         low = np.where(reached, low, middle)
         high = np.where(reached, middle, high)
-    return np.exp(high)
+    roots: Floats = np.exp(high)
+    return roots

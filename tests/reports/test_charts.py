@@ -6,6 +6,7 @@ import pandas as pd
 from pytest import approx
 
 from cbcp.reports import charts, plotting
+from cbcp.reports.chart_text import drawable
 from cbcp.theory.examples import instance
 
 
@@ -34,3 +35,10 @@ def test_the_road_charts_say_which_period_they_show():
 
     _, labels = charts.corridor(road).layer
     assert list(labels.data["Demand"]) == ["2 vehicles a period, on average"]
+
+
+def test_a_chart_that_holds_its_data_as_csv_keeps_its_lines():
+    spec = {"title": "two\nlines", "datasets": {"grid": "a,b\n1,2\n", "names": [{"a": "x\ny"}]}}
+    drawn = drawable(spec)
+    assert drawn["datasets"]["grid"] == "a,b\n1,2\n"
+    assert "\n" not in drawn["title"] + drawn["datasets"]["names"][0]["a"]
