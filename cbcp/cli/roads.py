@@ -9,6 +9,9 @@ from cbcp.cli.options import Commands, add_amount, add_command, add_json, add_ov
 from cbcp.errors import InputError
 from cbcp.files.bundled import DATA
 from cbcp.files.output import Output, check_not_among
+from cbcp.model.lognormal import checked_gradient, checked_sigma
+from cbcp.model.scenario import MOST_SLICES, Scenario
+from cbcp.model.values import count
 from cbcp.reports import summaries
 
 
@@ -40,16 +43,24 @@ def _add_init(commands: Commands) -> None:
 
 
 def _init(args: Namespace) -> str:
-    scenario = cbcp.load_scenario(args.source)
-    if args.vot_sigma is not None:
-        gradient = 1 if args.vot_gradient is None else args.vot_gradient
-        scenario = scenario.with_lognormal_vot(args.vot_sigma, gradient)
-    elif args.vot_gradient is not None:
-        raise InputError("--vot-gradient needs --vot-sigma. Give that too, even if it is 0.")
+    source = cbcp.load_scenario(args.source)
+    scenario = _with_lognormal_vot(source, args.vot_sigma, args.vot_gradient)
+    notes = summaries.of_changed_values(source, scenario)
     if args.slices is not None:
-        scenario = scenario.with_slices(args.slices)
+        scenario = scenario.with_slices(count(args.slices, "init", "--slices", 1, MOST_SLICES))
     cbcp.save_scenario(scenario, args.output, overwrite=args.overwrite)
-    return f"Wrote {args.output}. Edit it, {_next_step(args.output)}"
+    return "\n".join([*notes, f"Wrote {args.output}. Edit it, {_next_step(args.output)}"])
+
+
+def _with_lognormal_vot(source: Scenario, sigma: float | None, gradient: float | None) -> Scenario:
+    if sigma is None:
+        if gradient is not None:
+            raise InputError("--vot-gradient needs --vot-sigma. Give that too, even if it is 0.")
+        return source
+    return source.with_lognormal_vot(
+        checked_sigma(sigma, "init", "--vot-sigma"),
+        checked_gradient(1 if gradient is None else gradient, "init", "--vot-gradient"),
+    )
 
 
 def _add_calibrate(commands: Commands) -> None:

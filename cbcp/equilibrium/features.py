@@ -48,7 +48,7 @@ LOGNORMAL_VALUES = Feature(
     present=lambda market: market.arrays.lognormal,
     remedy=(
         "Turn each group's vot_sigma into slices of equal mass, with Scenario.with_slices or "
-        "`cbcp init --from SCENARIO --slices 8`."
+        "`cbcp init NEW --from SCENARIO --slices 8`."
     ),
 )
 DEMAND_BY_PERIOD = Feature(

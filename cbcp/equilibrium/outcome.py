@@ -63,9 +63,10 @@ class Outcome:
     def tied(self) -> bool | None:
         """Whether another equilibrium of this policy has other eligible flows or other revenue.
 
-        None on a network and under personal budgets, where that is not decided.
+        None on a network and under personal budgets, where that is not decided. With a `vot_sigma`,
+        also None if two credit holders face prices that are not in proportion to each other.
         """
-        if not self.solution.is_dense:
+        if not self.solution.knows_its_ties:
             return None
         return self.solution.equilibria.differ
 

@@ -88,12 +88,20 @@ class Solution:
         """Whether the flows are an array by group and cell, and not plans."""
         return isinstance(self.flows, CorridorFlows)
 
+    @property
+    def knows_its_ties(self) -> bool:
+        """Whether `equilibria` can tell. It needs them all to have the same travel times."""
+        if self.market.arrays.lognormal:
+            return self.market.holders_prices_are_in_proportion
+        return self.is_dense
+
     @cached_property
     def equilibria(self) -> Equilibria:
         """All the equilibria of the market. Plans cannot tell: others may use other routes."""
-        if not isinstance(self.flows, CorridorFlows):
+        if not (self.knows_its_ties and isinstance(self.flows, CorridorFlows)):
             raise InputError(
-                "The range over equilibria is known only on a corridor with pooled budgets. "
+                "The range over equilibria is known only on a corridor with pooled budgets and, "
+                "with a vot_sigma, only if all credit holders' prices are in proportion. "
                 "Elsewhere, change the policy a little and solve again to see whether the figures "
                 "jump."
             )

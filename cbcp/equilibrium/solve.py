@@ -72,7 +72,7 @@ def _solution(market: Market, method: str, gap: float, progress: bool | None) ->
             verdict = _judge(market, flows)
             if verdict.gap <= gap:
                 return Solution(market, flows, verdict, name, solver.tie_tolerance)
-            gap_reached[name] = verdict.gap
+            gap_reached[name] = min(verdict.gap, gap_reached.get(name, np.inf))
             log.info("%s left a gap of %.1e.", name, verdict.gap)
 
     if VARYING_VALUES.present(market) and not market.arrays.lognormal:

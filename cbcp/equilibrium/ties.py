@@ -76,7 +76,7 @@ class Equilibria:
             indifferent &= saves_nothing | (arrays.vot_sigma == 0)[:, None, None]
 
         # A group's spending is counted in rides at its highest price, to be of a size with flows.
-        self.ride_usd: Floats = np.maximum(price_usd.max(axis=(1, 2)), 1e-300)
+        self.ride_usd: Floats = np.maximum(price_usd.max(axis=(1, 2)), 1e-100)
         self.lane_leeway = self._lane_leeway(saves_nothing)
         self.spending_leeway = self._spending_leeway(charged_usd, dollar_worth, pays_cash)
 

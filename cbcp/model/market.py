@@ -94,6 +94,14 @@ class Market:
         even = np.isclose(self.price_usd, in_proportion, rtol=TIE, atol=0).all(axis=(1, 2))
         return np.where(even, share, np.nan)
 
+    @cached_property
+    def holders_prices_are_in_proportion(self) -> bool:
+        """Whether the prices that credit holders face are all multiples of one list."""
+        price_usd = self.price_usd[np.unique(self.tier[self.budget_usd > 0])]
+        total_usd = price_usd.sum(axis=(1, 2))
+        patterns = price_usd[total_usd > 0] / total_usd[total_usd > 0, None, None]
+        return bool(np.allclose(patterns, patterns[:1], rtol=100 * TIE, atol=0))
+
 
 def market_of(scenario: Scenario, policy: Policy, side_road: SideRoad = None) -> Market:
     """Apply a policy to a scenario, and check that the policy's names and lists fit it."""

@@ -11,7 +11,8 @@ ONE_VALUE = (
     "In this scenario everyone in a group has the same value of time, so a group changes lanes all "
     "at once or not at all. Real drivers differ, and some would respond. To see how many, give the "
     "groups a vot_sigma: use Scenario.with_lognormal_vot, or run "
-    "cbcp init NEW --from SCENARIO --vot-sigma 0.85 --vot-gradient 0.35."
+    "cbcp init NEW --from SCENARIO --vot-sigma 0.85. If the values of time are in proportion to "
+    "income, add --vot-gradient 0.35, which raises the low ones and lowers the high ones."
 )
 
 

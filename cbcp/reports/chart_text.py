@@ -50,9 +50,8 @@ def drawable(spec: dict[str, Any]) -> dict[str, Any]:
         return safe_text(value) if isinstance(value, str) else value
 
     # Data that is held as one piece of CSV needs its line breaks. Ours has no user's text in it.
-    as_csv = {
-        name: data for name, data in spec.get("datasets", {}).items() if isinstance(data, str)
-    }
+    datasets = spec.get("datasets", {})
+    as_csv = {name: data for name, data in datasets.items() if isinstance(data, str)}
     drawn = dict(safe(spec))
     if as_csv:
         drawn["datasets"] |= as_csv

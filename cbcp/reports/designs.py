@@ -4,6 +4,7 @@ from cbcp import describing
 from cbcp.design.compare import Comparison, cost_range
 from cbcp.design.result import SIMPLE, Design
 from cbcp.design.split import Split
+from cbcp.model.proposal import Proposal
 from cbcp.planning.response import moves_nobody
 from cbcp.reports.caveats import ONE_VALUE
 from cbcp.theory import reasons
@@ -86,12 +87,14 @@ def single_credit_verdict(comparison: Comparison) -> str:
     if single is None:
         return "No single credit for everyone was found that meets the constraints."
     credit_usd = float(single.outcome.solution.market.credit_usd.max())
+    yearly_usd = credit_usd * Proposal.trips_per_year / single.outcome.scenario.periods
     over_groups = _more_or_less(single.societal_cost - comparison.credit.societal_cost)
     over_discount = _more_or_less(single.societal_cost - comparison.discount.societal_cost)
     return (
         "An agency could not set credits group by group. The best single credit found is "
-        f"{usd(credit_usd, 2)} for all the periods together. Its societal cost is {over_groups} "
-        f"than that of credits by group, and {over_discount} than that of the discount."
+        f"{usd(credit_usd, 2)} for all the periods together, or {usd(yearly_usd)} a year at "
+        f"{Proposal.trips_per_year:g} trips. Its societal cost is {over_groups} than that of "
+        f"credits by group, and {over_discount} than that of the discount."
     )
 
 

@@ -19,7 +19,7 @@ from cbcp.reports.designs import single_credit_verdict, time_and_money
 from cbcp.reports.terminal import Column, frame_table, page, table
 from cbcp.reports.terms import in_words
 from cbcp.theory.assumptions import Assumptions
-from cbcp.wording import gap
+from cbcp.wording import gap, usd
 
 if TYPE_CHECKING:
     from cbcp.calibration import Calibration
@@ -44,6 +44,7 @@ def of_design(design: Design) -> str:
         notes.extend(design.findings)
     elif kind == "credit":
         notes.extend(_credits(outcome))
+    notes.extend(_on_weights(design))
     notes.extend(caveats(outcome, design))
     return page(tables, notes)
 
@@ -72,6 +73,7 @@ def of_comparison(comparison: Comparison) -> str:
     notes = [
         *caveats(credit.outcome, credit),
         *caveats(discount.outcome, discount),
+        *_on_weights(credit),
         time_and_money(comparison.split),
     ]
     seeks_single_credit = credit.outcome.scenario.arrays.lognormal and credit.distance is not None
@@ -126,9 +128,34 @@ def of_calibration(calibration: "Calibration") -> str:
     return f"{curves}\n\nReadings dropped: {dropped}."
 
 
+def of_changed_values(source: Scenario, changed: Scenario) -> list[str]:
+    """What `cbcp init` prints if it has replaced a σ, or has moved the mean values of time."""
+    before = source.arrays
+    after = changed.arrays
+    notes = []
+    if np.any((before.vot_sigma > 0) & (before.vot_sigma != after.vot_sigma)):
+        notes.append(f"Every group's vot_sigma is now {after.vot_sigma[0]:g}, even if it had one.")
+    if not np.array_equal(before.vot_per_min, after.vot_per_min):
+        spans = [
+            f"{usd(each.vot_per_min.min(), 2)} to {usd(each.vot_per_min.max(), 2)}"
+            for each in (before, after)
+        ]
+        notes.append(f"Mean values of time ran from {spans[0]} a minute, and now run {spans[1]}.")
+        if before.lognormal:
+            notes.append(f"If {source.name!r} had a gradient already, it now has both.")
+    return notes
+
+
 def of_sweep(points: int, failed: int, output: Path) -> str:
     """What `cbcp sweep` prints."""
     return f"Wrote {points:,} points to {output}, of which {failed:,} failed."
+
+
+def _on_weights(design: Design) -> list[str]:
+    """A warning against reading a weighted sum as money, unless the weights are all 1."""
+    if design.weights == (1, 1, 1):
+        return []
+    return ["At these weights, societal cost is a score in weighted dollars, and not real money."]
 
 
 def _outcome_column(outcome: Outcome) -> Column:

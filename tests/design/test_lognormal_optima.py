@@ -213,6 +213,32 @@ def test_a_robust_policy_does_not_count_on_who_fills_a_level_lane(kind):
     assert best.societal_cost < robust.societal_cost < 1.001 * best.societal_cost
 
 
+def test_a_robust_discount_may_close_an_uncongested_lane():
+    road = replace(SMALL, segments=[cbcp.Segment("road", cbcp.PiecewiseAffine(1, 1, 10))])
+    best = cbcp.optimize(road, "discount", (1, 1, 1), robust=True, max_express_flow=2)
+    assert best.always_feasible
+    assert best.outcome.express_flow.sum() == 0
+
+
+@pytest.mark.parametrize("sigma", [0.05, 0.3])
+def test_a_promise_to_everyone_is_bounded_as_it_is_checked(sigma):
+    road = one_segment([(1, 1)], [(2, 9)]).with_lognormal_vot(sigma)
+    best = cbcp.optimize(road, "discount", (1, 5, 1), min_eligible_share=1, toll_cap=50)
+    outcomes = [
+        cbcp.solve(road, DiscountPolicy(best.outcome.toll, discount))
+        for discount in np.linspace(0.5, 1, 51)
+    ]
+    allowed = [each for each in outcomes if not best.constraints.shortfall(each).any()]
+    assert len(allowed) > 2
+    assert min(each.societal_cost((1, 5, 1)) for each in allowed) > best.lower_bound
+
+
+@pytest.mark.parametrize("kind", ["discount", "credit"])
+def test_a_tiny_time_saving_is_met(kind):
+    best = cbcp.optimize(SMALL, kind, (1, 0, 1), min_time_saving=0.001)
+    assert cbcp.solve(SMALL, best.policy).saving_min.item() >= 0.001
+
+
 def test_a_single_credit_beats_a_search_over_prices():
     road = one_segment([(0.2, 2), (0.9, 1)], [(1, 7)]).with_lognormal_vot(0.8)
     weights = (3, 1, 1)

@@ -178,6 +178,29 @@ def test_with_no_toll_only_who_rides_is_open():
     assert outcome.ranges().eligible_share[0] == approx(0, abs=1e-9)
 
 
+def test_holders_whose_prices_are_not_in_proportion_can_have_two_equilibria():
+    road = cbcp.Scenario(
+        [cbcp.Segment("s", cbcp.PiecewiseAffine(1, 0.01), gp_lanes=3)],
+        [
+            cbcp.Group("A", "s", "s", 1000, 0.3, True, "a", 0.85),
+            cbcp.Group("B", "s", "s", 1000, 0.3, False, "b", 0.85),
+            cbcp.Group("C", "s", "s", 100, 0.5, False, "c", 0.85),
+        ],
+        periods=2,
+    )
+    one_kind_of_holder = Proposal([[1, 3]], discount=[[0, 0.9]], credit=0.16)
+    assert cbcp.solve(road, one_kind_of_holder).tied is False
+
+    policy = replace(one_kind_of_holder, credit_by_bracket={"b": 0.53})
+    found = cbcp.solve(road, policy, gap=1e-9)
+    other = cbcp.evaluate(road, policy, [[[0, 525]], [[525, 0]], [[0, 0]]])
+    assert other.gap < 1e-12
+    assert found.revenue > other.revenue + 1
+    assert found.tied is None
+    with pytest.raises(cbcp.InputError, match="in proportion"):
+        found.ranges()
+
+
 def test_ample_credit_levels_the_lane_within_its_budget():
     road = one_segment([(1, 8)], [(2, 2)]).with_lognormal_vot()
     outcome = cbcp.solve(road, CreditPolicy(1, 0.7), gap=1e-12)

@@ -86,7 +86,10 @@ def test_a_column_added_by_hand_is_read_under_format_1(tmp_path):
 
 def test_init_gives_a_sigma_and_turns_it_into_slices(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    command("init", "a", "--from", "san-mateo", "--vot-sigma", "0.85", "--vot-gradient", "0.35")
+    options = ["--vot-sigma", "0.85", "--vot-gradient", "0.35"]
+    _, printed, _ = command("init", "a", "--from", "san-mateo", *options)
+    assert "Mean values of time ran from $0.04 to $1.86 a minute" in printed
+    assert "it now has both" in command("init", "twice", "--from", "a", *options)[1]
     assert cbcp.load_scenario("a").groups == LOGNORMAL.groups
     command("init", "b", "--from", "a", "--slices", "2")
     assert cbcp.load_scenario("b").groups == LOGNORMAL.with_slices(2).groups

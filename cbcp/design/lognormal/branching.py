@@ -57,6 +57,8 @@ def optimum(cell: Cell, *, discounted: bool) -> Optimum:
     be negative.
     """
     best = level_state(cell, unpriced_veh=cell.eligible.crowd.demand_veh.sum())
+    if not best.exists:  # A robust cell may need a toll that keeps the eligible out too.
+        best = level_state(cell, unpriced_veh=0.0)
     if not cell.can_be_faster:
         return Optimum(best, best.cost_usd)
 
@@ -96,8 +98,8 @@ def better(cell: Cell, best: State, rival: State) -> State:
 def _eligible_span(cell: Cell) -> tuple[float, float]:
     """The eligible thresholds that the limits on eligible riders allow."""
     crowd = cell.eligible.crowd
-    lowest = crowd.threshold_for(float(cell.limits["most_eligible_veh"]), cell.span)
-    least_veh = float(cell.limits["least_eligible_veh"])
+    lowest = crowd.threshold_for(float(cell.faster_limits["most_eligible_veh"]), cell.span)
+    least_veh = float(cell.faster_limits["least_eligible_veh"])
     highest = crowd.threshold_for(least_veh, cell.span) if least_veh > 0 else cell.span[1]
     return lowest, max(lowest, highest)
 

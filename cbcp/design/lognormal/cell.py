@@ -25,6 +25,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from cbcp.design.constraints import ROUNDING
 from cbcp.design.lognormal.crowds import Crowd, Seated
 from cbcp.design.lognormal.limits import SLACK, Inequalities, figures_of, inequalities
 from cbcp.equilibrium.lognormal.road import Road
@@ -159,15 +160,33 @@ class Cell:
         return max(self.weights) * full_lane_usd
 
     @cached_property
-    def inequalities(self) -> Inequalities:
+    def faster_limits(self) -> Records:
         """Its limits, for states in which the express lane is faster."""
         limits = np.array(self.limits)
-        margin_min = self.margin * self.most_saved_min
-        limits["least_saving_min"] = max(float(limits["least_saving_min"]), margin_min)
+
+        # A small saving is judged finely, so we aim a little above it.
+        wanted_min = float(limits["least_saving_min"])
+        if 0 < wanted_min < self.most_saved_min / 2:
+            wanted_min += 10 * SLACK * self.most_saved_min
+        limits["least_saving_min"] = max(wanted_min, self.margin * self.most_saved_min)
+
+        # No price moves the very last trip of a lognormal. "All" and "none" mean all but those few
+        # whom the check of the constraints takes for rounding.
+        few_veh = 0.95 * ROUNDING * self.road.even_veh
+        everyone_veh = self.eligible.crowd.demand_veh.sum()
+        if abs(limits["least_eligible_veh"] - everyone_veh) < few_veh:
+            limits["least_eligible_veh"] = max(limits["least_eligible_veh"] - few_veh, 0)
+        if limits["most_eligible_veh"] == 0:
+            limits["most_eligible_veh"] = few_veh
+        return limits
+
+    @cached_property
+    def inequalities(self) -> Inequalities:
+        """The `faster_limits` as a table."""
         lane_veh = float(self.road.even_veh) or 1.0
         minutes = self.most_saved_min or 1.0
         toll_usd = self.mean_vot_per_min * minutes
-        return inequalities(limits, np.array([lane_veh, lane_veh, minutes, toll_usd]))
+        return inequalities(self.faster_limits, np.array([lane_veh, lane_veh, minutes, toll_usd]))
 
     # States in which the express lane is faster
 

@@ -139,7 +139,7 @@ def _require_sigma_for_all(arrays: Arrays) -> None:
     if lacking.size:
         raise InputError(
             f"The exact search needs a vot_sigma for every group or for none, and group "
-            f"{arrays.groups[lacking[0]].name!r} has none. Give it one, even as small as 0.05. Or "
-            "turn the others into slices with Scenario.with_slices, or use the method "
+            f"{arrays.groups[lacking[0]].name!r} has none. Fill in its vot_sigma, even if small. "
+            "Or turn the others into slices with Scenario.with_slices, or use the method "
             '"zeroth-order".'
         )

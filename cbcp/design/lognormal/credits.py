@@ -143,7 +143,7 @@ class Credits:
         return self._plan(log_worth + random.normal(size=log_worth.size))
 
     def _descended(self, start: Plan) -> Plan:
-        """A local search from a plan. A cell that has no state starts from free seating."""
+        """A local search from a plan. A cell that has no faster state starts from free seating."""
         pairs = zip(start.states, self._free_states, strict=True)
-        states = [state if state.exists else free for state, free in pairs]
+        states = [state if state.exists and not state.is_level else free for state, free in pairs]
         return self._plan(descend(self.corridor, states, start.log_worth, self.margin or 0.0))
