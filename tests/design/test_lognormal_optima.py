@@ -158,7 +158,7 @@ def test_a_boxs_bound_holds_at_points_inside_it():
 def test_the_descents_slopes_agree_with_finite_differences():
     limits = {"min_eligible_share": 0.4, "toll_cap": 1, "min_time_saving": 0.3}
     corridor = corridor_of(LOGNORMAL, (3, 2, 1), limits, "credit")
-    landscape = descent._Landscape(corridor, list(range(7)), margin=0)
+    landscape = descent._Landscape(corridor, list(range(7)), margin=0, clearance=0)
     random = np.random.default_rng(0)
     point = random.normal(0.3, 0.4, landscape.importance.size)
     multipliers = random.random(landscape.inequalities.allowed.shape)

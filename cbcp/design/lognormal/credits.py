@@ -36,6 +36,9 @@ from cbcp.model.values import Floats
 # is ample credit.
 COMMON_LOG_WORTHS = (np.inf, -np.inf, 0.0, 1.0, -0.5, -1.0, -1.5, -2.0, -3.0, -4.0, -6.0)
 DESCENTS = 2  # At an effort of 1
+CLEARANCES = (1e-6, 1e-4)  # The second is for a descent that ends just outside a limit.
+PERSISTENCE = 3  # There are this many times as many while the best plan is far from the bound.
+NEAR = 0.03  # As a share of the attainable gain
 
 
 class Plan(NamedTuple):
@@ -44,6 +47,11 @@ class Plan(NamedTuple):
     log_worth: Floats
     states: list[State]
     rank: tuple[int, float]  # The number of cells that have no state, and the cost of the rest
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every cell has a state."""
+        return all(state.exists for state in self.states)
 
 
 class Credits:
@@ -72,21 +80,21 @@ class Credits:
 
         random = np.random.default_rng(self.problem.seed)
         descents = max(round(effort * DESCENTS), 1)
-        with self.problem.bar(descents, "credits") as bar:
-            for number in range(descents):
-                if self.is_proved(best):
+        with self.problem.bar(PERSISTENCE * descents, "credits") as bar:
+            for number in range(PERSISTENCE * descents):
+                if self.is_within(PROVED if number < descents else NEAR, best):
                     break
                 start = starts[number] if number < len(starts) else self._shaken(best, random)
                 best = min(best, self._descended(start), key=lambda plan: plan.rank)
                 bar.update()
         return best
 
-    def is_proved(self, plan: Plan) -> bool:
-        """Whether a plan meets the bound."""
-        stateless_cells, cost_usd = plan.rank
+    def is_within(self, share: float, plan: Plan) -> bool:
+        """Whether a plan is this near to the bound, as a share of the attainable gain."""
+        _, cost_usd = plan.rank
         no_toll_usd = self.problem.no_toll.societal_cost(self.problem.weights)
-        allowed_usd = PROVED * abs(no_toll_usd - self.bound_usd)
-        return stateless_cells == 0 and cost_usd <= self.bound_usd + allowed_usd
+        allowed_usd = share * abs(no_toll_usd - self.bound_usd)
+        return plan.is_complete and cost_usd <= self.bound_usd + allowed_usd
 
     def outcome(self, plan: Plan) -> Outcome:
         """The policy and the flows of a plan, put before the judge."""
@@ -139,11 +147,17 @@ class Credits:
         return total / np.where(weight > 0, weight, 1)
 
     def _shaken(self, plan: Plan, random: np.random.Generator) -> Plan:
-        log_worth = np.clip(plan.log_worth, -FARTHEST / 2, FARTHEST / 2)
+        # Far from 0, all or none of a group ride, and there are no slopes to follow.
+        log_worth = np.clip(plan.log_worth, -2, 1)
         return self._plan(log_worth + random.normal(size=log_worth.size))
 
     def _descended(self, start: Plan) -> Plan:
         """A local search from a plan. A cell that has no faster state starts from free seating."""
         pairs = zip(start.states, self._free_states, strict=True)
         states = [state if state.exists and not state.is_level else free for state, free in pairs]
-        return self._plan(descend(self.corridor, states, start.log_worth, self.margin or 0.0))
+        for clearance in CLEARANCES:
+            margin = self.margin or 0.0
+            plan = self._plan(descend(self.corridor, states, start.log_worth, margin, clearance))
+            if plan.is_complete:
+                break
+        return plan

@@ -25,15 +25,20 @@ from cbcp.model.values import Floats, sums_by
 FARTHEST = 12.0  # No ln μ goes further from 0 than this.
 PENALTIES = (10.0, 30.0, 100.0, 300.0, 1e3, 1e4)  # One for each round
 STEPS = 150  # Of L-BFGS in each round
-CLEARANCE = 1e-6  # The search aims this far inside each limit, as a share of its scale.
 
 
-def descend(corridor: Corridor, states: list[State], log_worth: Floats, margin: float) -> Floats:
-    """A better ln μ for each group. Cells that are level stay so, and play no part."""
+def descend(
+    corridor: Corridor, states: list[State], log_worth: Floats, margin: float, clearance: float
+) -> Floats:
+    """A better ln μ for each group. Cells that are level stay so, and play no part.
+
+    `margin` is as for `Cell`. The search aims inside each limit by the `clearance`, which is a
+    share of that limit's scale.
+    """
     numbers = [number for number, state in enumerate(states) if not state.is_level]
     if not numbers or max(corridor.problem.weights) == 0:
         return log_worth
-    landscape = _Landscape(corridor, numbers, margin)
+    landscape = _Landscape(corridor, numbers, margin, clearance)
     thresholds = [states[number].ineligible_threshold for number in numbers]
     unknowns = np.concatenate([thresholds, np.clip(log_worth, -FARTHEST, FARTHEST)])
     limits = [corridor.cells[number].span for number in numbers]
@@ -71,10 +76,13 @@ class _Landscape:
         importance: By unknown, roughly the share of the stakes that it moves.
     """
 
-    def __init__(self, corridor: Corridor, numbers: list[int], margin: float) -> None:
+    def __init__(
+        self, corridor: Corridor, numbers: list[int], margin: float, clearance: float
+    ) -> None:
         arrays = corridor.problem.scenario.arrays
         cells = [replace(corridor.cells[number], margin=margin) for number in numbers]
         segments, periods = np.transpose([corridor.places[number] for number in numbers])
+        self.clearance = clearance
         self.weights = corridor.problem.weights
         self.road = Road(arrays.road[segments, periods])
         self.inequalities = stacked([cell.inequalities for cell in cells])
@@ -124,7 +132,7 @@ class _Landscape:
         # The penalty, and its slope along each of the four figures
         toll_usd = price_per_min * saving_min
         figures = figures_of(eligible_veh, other_veh, saving_min, toll_usd)
-        excess = self.inequalities.excess(figures) + CLEARANCE
+        excess = self.inequalities.excess(figures) + self.clearance
         pressure = np.maximum(multipliers + penalty * excess, 0)
         penalties = (pressure**2 - multipliers**2).sum(axis=1) / (2 * penalty)
         pull = np.einsum("c,cr,crf->fc", self.stake_share, pressure, self.inequalities.matrix)

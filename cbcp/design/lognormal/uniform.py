@@ -4,8 +4,8 @@ Problem. As in `credits.py`, but all the eligible groups get the same credit. Th
 then not be chosen, so this search is over prices, and solves each policy that it tries.
 
 Method. With no credit, or with more than anyone can spend, `lines.py` gives the best tolls. For a
-credit in between, we take the tolls of the best credits by group, and try a few credits with them.
-From the best, sequential quadratic programming moves the credit and the tolls together. The
+credit in between, we try a few credits with those tolls, and with the tolls of the best credits by
+group. From the best, sequential quadratic programming moves the credit and the tolls together. The
 equilibrium is unique and moves smoothly with the prices, so finite differences give the slopes.
 
 What is proved. One credit for all is a special case of credits by group, so their bound holds.
@@ -20,7 +20,7 @@ from scipy.optimize import minimize
 from cbcp.design.lognormal.credits import Credits
 from cbcp.design.lognormal.limits import figures_of, stacked
 from cbcp.design.problem import named_policy
-from cbcp.design.result import Design
+from cbcp.design.result import PROVED, Design
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import evaluate, solve
 from cbcp.model.values import Floats
@@ -46,17 +46,17 @@ class _OutOfSolvesError(Exception):
 
 def best_uniform(credits: Credits, effort: float) -> Design:
     """The best single credit found."""
-    search = _Search(credits, solves=max(round(SOLVES * effort), 2 * len(STARTING_SHARES)))
+    search = _Search(credits, solves=max(round(SOLVES * effort), 4 * len(STARTING_SHARES)))
     plans = [credits.common_plan(np.inf), credits.common_plan(-np.inf)]
-    for plan in plans:
-        if all(state.exists for state in plan.states):
-            search.offer_with_highest_credit(credits.outcome(plan))
+    outcomes = [credits.outcome(plan) for plan in plans if plan.is_complete]
+    for outcome in outcomes:
+        search.offer_with_highest_credit(outcome)
 
-    if not any(credits.is_proved(plan) for plan in plans):
+    if not any(credits.is_within(PROVED, plan) for plan in plans):
         by_group = credits.outcome(credits.search(effort))
         search.offer_with_highest_credit(by_group)
         with suppress(_OutOfSolvesError):
-            search.descend_from(by_group.toll)
+            search.descend_from([each.toll for each in (by_group, *outcomes)])
     return credits.problem.result(search.best, credits.bound_usd, "local search")
 
 
@@ -87,17 +87,24 @@ class _Search:
         same_flows = evaluate(scenario, policy, by_group.express_flow)
         self._offer(same_flows if same_flows.gap <= 1e-12 else solve(scenario, policy))
 
-    def descend_from(self, toll_usd: Floats) -> None:
-        """Find the best credit for these tolls among a few, and then move both."""
+    def _best_start(self, sets_of_tolls: list[Floats]) -> tuple[Floats, float]:
+        """The best tolls and credit, when each set of tolls is tried with a few credits."""
         arrays = self.problem.scenario.arrays
-        needs_usd = ((arrays.uses @ toll_usd) * arrays.relative_demand).sum(axis=1)
-        ample_usd = needs_usd[arrays.eligible].max(initial=0.0)
+        starts = []
+        for toll_usd in sets_of_tolls:
+            needs_usd = ((arrays.uses @ toll_usd) * arrays.relative_demand).sum(axis=1)
+            ample_usd = float(needs_usd[arrays.eligible].max(initial=0.0))
+            starts += [(toll_usd, share * ample_usd) for share in STARTING_SHARES]
 
-        def penalised(credit_usd: float) -> float:
-            trial = self._tried(toll_usd, credit_usd)
+        def penalised(start: tuple[Floats, float]) -> float:
+            trial = self._tried(*start)
             return trial.cost - PENALTY * float(trial.room.min(initial=0.0))
 
-        credit_usd = min((share * ample_usd for share in STARTING_SHARES), key=penalised)
+        return min(starts, key=penalised)
+
+    def descend_from(self, sets_of_tolls: list[Floats]) -> None:
+        """Move the tolls and the credit together, from the best start with any of these tolls."""
+        toll_usd, credit_usd = self._best_start(sets_of_tolls)
         trials: dict[bytes, _Trial] = {}
 
         def tried(log_factors: Floats) -> _Trial:
