@@ -4,6 +4,9 @@ PYTHON ?= python3
 PINS ?= --constraint constraints.txt
 BIN := .venv/bin
 
+# These targets run two processes, whose threads for linear algebra would only fight each other.
+book test test-oldest refresh: export OPENBLAS_NUM_THREADS = 1
+
 .PHONY: book test test-oldest lint refresh benchmark setup
 
 book: setup

@@ -22,6 +22,7 @@ OTHER_VALUES = {
     "draws": 2,
     "effort": 0.05,
     "enrolment": 0.6,
+    "gradient": 0.5,
     "guarantee": 0.1,
     "instances": 3,
     "iterations": 10,
@@ -32,6 +33,7 @@ OTHER_VALUES = {
     "seed": 5,
     "seeds": 1,
     "settings": "",
+    "sigma": 0.5,
     "toll": 1.1,
     "toll_cap": 2,
     "vot_noise": 0.1,
@@ -66,7 +68,9 @@ def test_every_chapter_runs_with_other_parameters(tmp_path, name):
     glued = glued_texts(cells)
     quoted = re.findall(r"{glue:text}`(\w+)`", " ".join(cell.source for cell in cells))
     assert set(quoted) <= set(glued)
-    assert not re.search(r"\b(nan|inf|\d{9,})\b", str(glued))
+    outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", ())]
+    told = [output["text/markdown"] for output in outputs if "text/markdown" in output]
+    assert not re.search(r"\b(nan|inf|\d{9,})\b", f"{glued} {told}")
 
 
 def test_parameters_are_read_by_the_type_of_their_default():
