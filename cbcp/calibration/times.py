@@ -38,7 +38,8 @@ def parse_times(
         text = distinct[which_text[row]]
         return InputError(f"{place}, row {row_labels[row]}, column time: {text!r} {problem}")
 
-    parts = _parts(pd.Series(distinct, dtype=str))
+    # A list, because pandas 2.2 cannot turn an empty categorical into text.
+    parts = _parts(pd.Series(list(distinct), dtype=str))
     if day_first is None:
         day_first = _shown_order(parts)
     if day_first is None:
