@@ -51,13 +51,18 @@ def example(*wanted):
         cbcp.Group("low", "bridge", "bridge", demand_veh, vot_per_min, True, "low"),
         cbcp.Group("high", "bridge", "bridge", 1000, 0.9, False, "high"),
     ]
-    road = cbcp.Scenario([cbcp.Segment("bridge", curve, length_mi=2)], groups, periods=2)
-    if features.LOGNORMAL_VALUES in wanted:
+    extra_min = [0.5, 0] if features.OFFSETS in wanted or features.WITHOUT_SIGMA in wanted else 0
+    bridge = cbcp.Segment("bridge", curve, length_mi=2, gp_extra_min=extra_min)
+    road = cbcp.Scenario([bridge], groups, periods=2)
+    needs_sigma = {features.LOGNORMAL_VALUES, features.OFFSETS, features.TOLL_RULE} & set(wanted)
+    if needs_sigma and features.WITHOUT_SIGMA not in wanted:
         road = road.with_lognormal_vot()
     if features.NETWORK in wanted:
         road = as_network(road)
 
     policy = cbcp.Proposal(toll=1, credit=1)
+    if features.TOLL_RULE in wanted:
+        policy = replace(policy, toll=None, toll_rule=[[100, 0.5], [600, 2]])
     if both or features.PERSONAL_BUDGETS in wanted:
         policy = replace(policy, budget="person")
     if features.DISCOUNT in wanted:
@@ -110,15 +115,17 @@ def test_every_pair_of_features_is_solved_or_refused_by_name(method):
             outcome = cbcp.solve(road, policy, method, side_road=side_road)
         except cbcp.InputError as error:
             refused += 1
-            assert any(feature.name in str(error) for feature in pair), pair
-            assert re.search(r"\. (Use|Make|Describe|Turn|A personal budget) ", str(error)), pair
+            market = market_of(road, policy, side_road)
+            named = [feature for feature in features.FEATURES if feature.name in str(error)]
+            assert any(feature.present(market) for feature in named), pair
+            assert any(feature.remedy in str(error) for feature in named), pair
             continue
         if outcome.approximate:
             assert features.VARYING_VALUES in pair
             assert method == "convex" or features.SIDE_ROAD in pair
         else:
             assert outcome.gap <= 1e-6
-    assert 0 < refused < 30
+    assert 0 < refused < len(list(combinations(features.FEATURES, 2)))
 
 
 COLUMNS = {

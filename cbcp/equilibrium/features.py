@@ -33,6 +33,13 @@ def _holders_discount_is_uneven(market: Market) -> bool:
     return bool(np.count_nonzero(market.credit_usd[uneven[market.tier]]))
 
 
+def _lacks_a_needed_sigma(market: Market) -> bool:
+    arrays = market.arrays
+    if not arrays.has_offsets and market.toll_rule is None:
+        return False
+    return not arrays.lognormal or arrays.one_value_groups.size > 0
+
+
 NETWORK = Feature(
     name="a network",
     present=lambda market: market.arrays.network,
@@ -55,6 +62,16 @@ DEMAND_BY_PERIOD = Feature(
     name="demand by period",
     present=lambda market: market.arrays.demand_by_period,
     remedy="Give each group one demand for all the periods.",
+)
+OFFSETS = Feature(
+    name="offsets",
+    present=lambda market: market.arrays.has_offsets,
+    remedy="Remove offsets.csv from a copy of the scenario, or use Scenario.without_offsets.",
+)
+TOLL_RULE = Feature(
+    name="tolls that follow traffic",
+    present=lambda market: market.toll_rule is not None,
+    remedy="Give a fixed toll, with no toll_rule and no min_speed_mph.",
 )
 SIDE_ROAD = Feature(
     name="a side road",
@@ -90,6 +107,15 @@ PERSONAL_BUDGETS_WITH_DEMAND_BY_PERIOD = Feature(
         'say who travels when. Use "budget": "group", or give each group one demand.'
     ),
 )
+# The lognormal solver takes groups without σ only as a limit, which is not reliable with these.
+WITHOUT_SIGMA = Feature(
+    name="offsets or tolls that follow traffic, where a group has no vot_sigma",
+    present=_lacks_a_needed_sigma,
+    remedy=(
+        "Give every group a vot_sigma, on a corridor: use Scenario.with_lognormal_vot, or "
+        "`cbcp init NEW --from SCENARIO --vot-sigma 0.85`."
+    ),
+)
 
 # The quickest tests come first, because a solver stops at the first feature that it cannot take.
 FEATURES = (
@@ -97,6 +123,9 @@ FEATURES = (
     CURVED_LATENCY,
     LOGNORMAL_VALUES,
     DEMAND_BY_PERIOD,
+    OFFSETS,
+    TOLL_RULE,
+    WITHOUT_SIGMA,
     SIDE_ROAD,
     PERSONAL_BUDGETS,
     PERSONAL_BUDGETS_WITH_DEMAND_BY_PERIOD,

@@ -55,10 +55,12 @@ class CorridorFlows(NamedTuple):
     Attributes:
         express_veh: As [group, segment, period] (the paper's y).
         side_veh: How many of those outside the express lane take the side road, by cell.
+        toll_usd: Where tolls follow traffic, those that go with these flows, by cell.
     """
 
     express_veh: Floats
     side_veh: Floats | None = None
+    toll_usd: Floats | None = None
 
     def dense(self, arrays: Arrays, express: bool) -> Floats:
         """See `Flows`."""

@@ -10,9 +10,10 @@ import numpy as np
 from cbcp import describing
 from cbcp.equilibrium.ranges import Ranges, RangesOnDemand
 from cbcp.equilibrium.solution import Solution
+from cbcp.equilibrium.verdict import SLACK
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
-from cbcp.model.values import Floats
+from cbcp.model.values import Bools, Floats
 from cbcp.model.weights import as_weights
 
 if TYPE_CHECKING:
@@ -65,6 +66,7 @@ class Outcome:
 
         None on a network and under personal budgets, where that is not decided. With a `vot_sigma`,
         also None if two credit holders face prices that are not in proportion to each other.
+        Where tolls follow traffic, also None if there is a credit or any toll is 0.
         """
         if not self.solution.knows_its_ties:
             return None
@@ -99,7 +101,10 @@ class Outcome:
 
     @property
     def toll(self) -> Floats:
-        """The full toll in dollars, before any discount, as [segment, period]."""
+        """The full toll in dollars, before any discount, as [segment, period].
+
+        Where tolls follow traffic, these are the ones that result.
+        """
         return self.solution.market.toll_usd
 
     def societal_cost(self, weights: Sequence[float]) -> float:
@@ -162,8 +167,15 @@ class Outcome:
 
     @property
     def saving_min(self) -> Floats:
-        """Minutes that the express lane saves (Δ), as [segment, period]."""
+        """Minutes that the express lane saves (Δ), as [segment, period]. No bonus is in it."""
         return self.gp_time_min - self.express_time_min
+
+    @property
+    def speed_missed(self) -> Bools:
+        """Where the toll is at its cap, and the lane still under `min_speed_mph`, by cell."""
+        rule = self.solution.market.toll_rule
+        longest_min = np.inf if rule is None else rule.longest_min
+        return self.express_time_min > longest_min * (1 + SLACK)
 
     @property
     def express_min(self) -> float:
@@ -201,7 +213,6 @@ class Outcome:
 
     def to_dict(self) -> dict[str, Any]:
         """The figures that `cbcp solve --json` prints."""
-        segments = self.scenario.segment_names
         return {
             "gap": self.gap,
             "eligible_cost": self.eligible_cost,
@@ -215,19 +226,23 @@ class Outcome:
             "tied": self.tied,
             "trip_min": self.trip_min,
             "subsidy": self.subsidy,
-            "segment_flow": dict(zip(segments, self.segment_flow.tolist(), strict=True)),
+            "toll": self._by_segment(self.toll),
+            "speed_missed": self._by_segment(self.speed_missed),
+            "express_time_min": self._by_segment(self.express_time_min),
+            "gp_time_min": self._by_segment(self.gp_time_min),
+            "segment_flow": self._by_segment(self.segment_flow),
             "express_flow": self._express_flow_by_name(),
         }
+
+    def _by_segment(self, by_cell: Floats | Bools) -> dict[str, list[Any]]:
+        return dict(zip(self.scenario.segment_names, by_cell.tolist(), strict=True))
 
     def _express_flow_by_name(self) -> dict[str, dict[str, list[float]]]:
         groups = self.scenario.group_names
         segments = self.scenario.segment_names
         periods = self.scenario.periods
         if self.solution.is_dense or len(groups) * len(segments) * periods <= MOST_LISTED:
-            return {
-                group: dict(zip(segments, flow.tolist(), strict=True))
-                for group, flow in zip(groups, self.express_flow, strict=True)
-            }
+            return dict(zip(groups, map(self._by_segment, self.express_flow), strict=True))
         market = self.solution.market
         listed: dict[str, dict[str, list[float]]] = {group: {} for group in groups}
         for ride in self.solution.flows.rides(market.arrays):

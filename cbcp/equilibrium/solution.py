@@ -91,8 +91,12 @@ class Solution:
     @property
     def knows_its_ties(self) -> bool:
         """Whether `equilibria` can tell. It needs them all to have the same travel times."""
-        if self.market.arrays.lognormal:
-            return self.market.holders_prices_are_in_proportion
+        market = self.market
+        if market.toll_rule is not None:
+            # Credit, or a free lane whose use is open, could lead a rule to other tolls.
+            return not market.has_credit and bool(market.toll_usd[market.arrays.has_express].all())
+        if market.arrays.lognormal:
+            return market.holders_prices_are_in_proportion
         return self.is_dense
 
     @cached_property
@@ -102,7 +106,7 @@ class Solution:
             raise InputError(
                 "The range over equilibria is known only on a corridor with pooled budgets and, "
                 "with a vot_sigma, only if all credit holders' prices are in proportion. "
-                "Elsewhere, change the policy a little and solve again to see whether the figures "
-                "jump."
+                "Tolls that follow traffic must be above 0, and come with no credit. Elsewhere, "
+                "change the policy a little and solve again to see whether the figures jump."
             )
         return Equilibria(self.market, self.flows, self.verdict, self.tie_tolerance)

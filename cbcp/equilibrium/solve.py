@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cbcp.equilibrium.approximation import approximation
-from cbcp.equilibrium.features import VARYING_VALUES
+from cbcp.equilibrium.features import VARYING_VALUES, WITHOUT_SIGMA
 from cbcp.equilibrium.flows import CorridorFlows, Flows
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solution import Solution
@@ -69,9 +69,10 @@ def _solution(market: Market, method: str, gap: float, progress: bool | None) ->
             continue
         tried = True
         for name, flows in solver.candidates(market, gap, progress):
-            verdict = _judge(market, flows)
+            priced = market if market.toll_rule is None else _priced(market, flows)
+            verdict = _judge(priced, flows)
             if verdict.gap <= gap:
-                return Solution(market, flows, verdict, name, solver.tie_tolerance)
+                return Solution(priced, flows, verdict, name, solver.tie_tolerance)
             gap_reached[name] = min(verdict.gap, gap_reached.get(name, np.inf))
             log.info("%s left a gap of %.1e.", name, verdict.gap)
 
@@ -84,9 +85,27 @@ def _solution(market: Market, method: str, gap: float, progress: bool | None) ->
     misses = "; ".join(f"{name} reached {each:.1e}" for name, each in gap_reached.items())
     raise SolverError(
         f"No solver reached a gap of {gap:g} on {market.arrays.name!r} "
-        f"({misses or 'none returned flows'}). Try the other method, "
-        "look for numbers of very different sizes in the scenario, or accept a larger gap."
+        f"({misses or 'none returned flows'}). {_remedy(market)}"
     )
+
+
+def _remedy(market: Market) -> str:
+    """What to try when no solver reaches the gap."""
+    usual = "look for numbers of very different sizes in the scenario, or accept a larger gap."
+    if market.toll_rule is None:
+        return f"Try the other method, {usual}"
+    if np.any(~market.may_pay_cash & (market.budget_usd == 0)):
+        return (
+            "There may be no equilibrium: those who have no credit and may not pay cash can crowd "
+            "a free lane until it is tolled, and must then leave it. Allow cash, or keep the "
+            "toll above 0."
+        )
+    return f"Make the toll rule less steep, {usual}"
+
+
+def _priced(market: Market, flows: Flows) -> Market:
+    """The market at the tolls that come with these flows. The judge holds them to the rule."""
+    return market.at_tolls(flows.toll_usd) if isinstance(flows, CorridorFlows) else market
 
 
 def _approximate_solution(
@@ -124,6 +143,7 @@ def evaluate(
     side_road: SideRoad = None,
     side_flow: ArrayLike | None = None,
     general_flow: ArrayLike | None = None,
+    toll: ArrayLike | None = None,
 ) -> Outcome:
     """Judge flows from anywhere, given as [group, segment, period]. Nothing is solved.
 
@@ -131,6 +151,10 @@ def evaluate(
     With a `side_road`, `side_flow` gives its vehicles as [segment, period]. A network also needs
     the `general_flow`, in the shape of `express_flow`. In a group with a `vot_sigma`, the riders
     are taken to be the trips with the highest values of time.
+
+    Where tolls follow traffic, `toll` gives those charged as [segment, period], and a toll that
+    breaks the rule adds to the gap. By default they are the rule's tolls at these flows. Where the
+    lane runs at just the speed to hold, that is the toll at which those who pay cash would so ride.
     """
     market = market_of(scenario, policy, side_road)
     arrays = scenario.arrays
@@ -144,6 +168,10 @@ def evaluate(
         raise InputError("evaluate: side_flow was given without a side_road. Give both.")
     if sum([arrays.network, arrays.lognormal, side_road is not None]) > 1:
         raise refusal(market, "auto")  # No judge takes any two of these.
+    if WITHOUT_SIGMA.present(market):
+        raise refusal(market, "auto")
+    if toll is not None and market.toll_rule is None:
+        raise InputError("evaluate: toll was given, but the policy's tolls are fixed. Remove it.")
 
     flows: Flows
     if arrays.network:
@@ -152,6 +180,12 @@ def evaluate(
         flows = from_flows(_shaped(general_flow, express_veh.shape, "general_flow"), express_veh)
     elif side_road is not None:
         flows = CorridorFlows(express_veh, _shaped(side_flow, arrays.cells, "side_flow"))
+    elif toll is not None:
+        flows = CorridorFlows(express_veh, toll_usd=_shaped(toll, arrays.cells, "toll"))
+    elif market.toll_rule is not None:
+        from cbcp.equilibrium.lognormal.implied import implied_tolls
+
+        flows = CorridorFlows(express_veh, toll_usd=implied_tolls(market, express_veh))
     else:
         flows = CorridorFlows(express_veh)
     return _as_given(scenario, policy, market, flows)
@@ -166,6 +200,7 @@ def judge_again(outcome: Outcome, policy: Policy, express_veh: Floats) -> Outcom
 
 
 def _as_given(scenario: Scenario, policy: Policy, market: Market, flows: Flows) -> Outcome:
+    market = _priced(market, flows)
     solution = Solution(market, flows, _judge(market, flows), "given", EXACT_TIES)
     return Outcome(scenario, policy, solution)
 

@@ -15,8 +15,10 @@ from cbcp.equilibrium.features import (
     FEATURES,
     LOGNORMAL_VALUES,
     NETWORK,
+    OFFSETS,
     PERSONAL_BUDGETS,
     SIDE_ROAD,
+    TOLL_RULE,
     UNEVEN_DISCOUNT,
     VARYING_VALUES,
     Feature,
@@ -127,7 +129,7 @@ SOLVERS = (
     Solver(
         name="lognormal",
         methods=("auto",),
-        takes=(*_USUAL, LOGNORMAL_VALUES, VARYING_VALUES, UNEVEN_DISCOUNT),
+        takes=(*_USUAL, LOGNORMAL_VALUES, VARYING_VALUES, UNEVEN_DISCOUNT, OFFSETS, TOLL_RULE),
         candidates=_lognormal,
         tie_tolerance=BLURRED_TIES,  # For any groups without σ, which it solves as a limit
         worth_trying=LOGNORMAL_VALUES.present,

@@ -59,6 +59,7 @@ class Equilibria:
         self.unlimited_veh = self.unit_veh * arrays.road.size
 
         saving_min = verdict.lanes["gp_min"] - verdict.lanes["express_min"]
+        saving_min += arrays.road["express_bonus_min"]
         saves_nothing = np.abs(saving_min) <= 1e-3 * tolerance * verdict.lanes["gp_min"]
         saving_min[saves_nothing] = 0.0
         # These three are [group, segment, period].

@@ -34,8 +34,8 @@ class Verdict(NamedTuple):
     """How far some flows are from an equilibrium, and what they cost.
 
     The gap is everyone's regret as a share of everyone's cost. It is 0 at an equilibrium, and
-    infinite for flows that are not allowed. A cost is time at its value plus cash, and the revenue
-    is all the cash.
+    infinite for flows that are not allowed. A cost is time at its value plus cash, less the worth
+    of any bonus of the express lane. The revenue is all the cash.
     """
 
     gap: float

@@ -10,7 +10,7 @@ import numpy as np
 from cbcp.errors import FieldError, InputError
 from cbcp.model import routes
 from cbcp.model.graph import Graph
-from cbcp.model.parts import Group, Segment, mean_over_periods
+from cbcp.model.parts import OFFSETS, Group, Segment, mean_over_periods
 from cbcp.model.road import road_records, shapes_in
 from cbcp.model.values import Amounts, Bools, Floats, Ints, frozen, position
 
@@ -50,6 +50,7 @@ class Arrays:
         road: A `RoadCell` record for each [segment, period], for compiled code.
         shape, express_lanes, gp_lanes: The same road as columns [segment, 1], for NumPy code.
         has_express: By segment.
+        has_offsets: Whether any cell has an offset.
         even_veh: The express flow at which every lane carries the same, as [segment, period].
         piecewise: Whether every curve is made of straight lines, as the paper's are.
         first, last: On a corridor, the first and the last segment of each group's trip.
@@ -103,6 +104,7 @@ class Arrays:
         self.express_lanes: Floats = by_segment["express_lanes"]
         self.gp_lanes: Floats = by_segment["gp_lanes"]
         self.has_express: Bools = frozen(self.express_lanes[:, 0] > 0)
+        self.has_offsets = any(self.road[offset].any() for offset in OFFSETS)
         all_lanes = self.express_lanes + self.gp_lanes
         self.even_veh: Floats = frozen(self.load_veh * self.express_lanes / all_lanes)
         self.piecewise = bool(np.all(self.shape.power == 1))
@@ -115,6 +117,17 @@ class Arrays:
     def graph(self) -> Graph:
         """The segments as links between nodes. A network sets this at once."""
         return routes.corridor_graph(list(self.segment_index), routes.Ends(self.first, self.last))
+
+    @cached_property
+    def checksum(self) -> float:
+        """A figure that moves with any number of the road or its travellers, but not their order.
+
+        Unlike a digest, it can be compared to within the rounding that a spreadsheet brings.
+        """
+        by_cell = [self.road[name] for name in self.road.dtype.names or ()]
+        spread = self.vot_sigma[:, None] + self.eligible[:, None]
+        by_group = [self.demand_veh * self.vot_per_min, self.demand_veh * spread]
+        return math.fsum(np.arcsinh(np.concatenate(by_cell + by_group)).flat)
 
     @cached_property
     def brackets(self) -> dict[str, Bools]:

@@ -5,7 +5,7 @@ market, so two policies that mean the same get the same answer.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -22,10 +22,18 @@ from cbcp.model.population import (
     Rules,
     population,
 )
-from cbcp.model.proposal import Policy, Proposal, as_proposal, credit_share, eligible_may_pay_cash
+from cbcp.model.proposal import (
+    Policy,
+    Proposal,
+    as_proposal,
+    credit_share,
+    eligible_may_pay_cash,
+    follows_traffic,
+)
 from cbcp.model.records import Records
 from cbcp.model.road import curve_records
 from cbcp.model.scenario import Scenario
+from cbcp.model.tolls import TollRule, caps, longest_times, pairs_by_segment
 from cbcp.model.values import TIE, Amounts, Bools, Floats, Ints, frozen, position
 
 # A free road of one lane beside every segment, or beside those named.
@@ -43,7 +51,8 @@ class Market:
         arrays: The road, and the demand and value of time of each group in each period. Where the
             policy treats part of a group differently, each part is a group here.
         owner: By group, the scenario's group that it is, or is a part of.
-        price_usd: The price of a ride in the express lane, as [tier, segment, period].
+        price_usd: The price of a ride in the express lane, as [tier, segment, period]. Under a
+            `toll_rule` these are the highest prices that it allows, until `at_tolls` sets them.
         tier: By group.
         pays_cash: By tier, whether its travellers may pay from their own pockets.
         credit_usd: By group, dollars a traveller for all the periods together.
@@ -51,6 +60,7 @@ class Market:
         personal: Whether each traveller must keep within the credit, and not only each group.
         side_road: A `Curve` record for each segment, whose time is infinite where there is no side
             road. None if there is none anywhere.
+        toll_rule: How the tolls follow traffic, or None if they are fixed.
     """
 
     arrays: Arrays
@@ -62,6 +72,13 @@ class Market:
     has_credit: bool
     personal: bool
     side_road: Records | None
+    toll_rule: TollRule | None
+
+    def at_tolls(self, toll_usd: Floats | None) -> "Market":
+        """The market at the tolls that its rule has set. With fixed tolls, it stays as it is."""
+        if self.toll_rule is None or toll_usd is None:
+            return self
+        return replace(self, price_usd=frozen(self.toll_rule.paid_share * toll_usd))
 
     @property
     def toll_usd(self) -> Floats:
@@ -113,7 +130,12 @@ def market_of(scenario: Scenario, policy: Policy, side_road: SideRoad = None) ->
     arrays = scenario.arrays
     proposal = as_proposal(policy)
     people = population(arrays, _rules(proposal))
-    price_usd = _prices(arrays, proposal, people)
+    toll_usd = _fixed_tolls(arrays, proposal)
+    toll_rule = None
+    if follows_traffic(proposal):
+        toll_rule = _toll_rule(arrays, proposal, people, toll_usd)
+        toll_usd = toll_rule.highest_usd
+    price_usd = _prices(arrays, proposal, people, toll_usd)
     credit_usd = _credits(arrays, proposal, people)
     has_credit = bool(np.count_nonzero(credit_usd))
     return Market(
@@ -126,6 +148,7 @@ def market_of(scenario: Scenario, policy: Policy, side_road: SideRoad = None) ->
         has_credit=has_credit,
         personal=has_credit and proposal.budget == "person",
         side_road=None if side_road is None else _side_curves(arrays, side_road),
+        toll_rule=toll_rule,
     )
 
 
@@ -139,8 +162,8 @@ def _rules(proposal: Proposal) -> Rules:
     )
 
 
-def _tolls(arrays: Arrays, proposal: Proposal) -> Floats:
-    """The full toll, as [segment, period]: the fixed part, plus the part that goes by the mile."""
+def _fixed_tolls(arrays: Arrays, proposal: Proposal) -> Floats:
+    """As [segment, period]: the part that goes by the segment, plus that which goes by the mile."""
     toll_usd = arrays.by_cell(0.0 if proposal.toll is None else proposal.toll, "Policy", "toll")
     if proposal.toll_per_mile is None:
         return toll_usd
@@ -155,9 +178,21 @@ def _tolls(arrays: Arrays, proposal: Proposal) -> Floats:
     return toll_usd + by_distance_usd
 
 
-def _prices(arrays: Arrays, proposal: Proposal, people: Population) -> Floats:
+def _toll_rule(
+    arrays: Arrays, proposal: Proposal, people: Population, fixed_usd: Floats
+) -> TollRule:
+    cap_usd = caps(arrays, proposal.toll_cap, fixed_usd)
+    return TollRule(
+        pairs=pairs_by_segment(arrays, proposal.toll_rule),
+        fixed_usd=fixed_usd,
+        longest_min=longest_times(arrays, proposal.min_speed_mph, cap_usd),
+        cap_usd=cap_usd,
+        paid_share=_prices(arrays, proposal, people, toll_usd=np.ones(arrays.cells)),
+    )
+
+
+def _prices(arrays: Arrays, proposal: Proposal, people: Population, toll_usd: Floats) -> Floats:
     """Dollars a ride, as [tier, segment, period]: the toll, less each discount in turn."""
-    toll_usd = _tolls(arrays, proposal)
     discounts: dict[int, float | Floats] = {}
     if proposal.discount is not None:
         discounts[ELIGIBLE_DISCOUNT] = arrays.by_cell(proposal.discount, "Policy", "discount")

@@ -1,8 +1,9 @@
 """The two things that a scenario is made of: segments of road, and groups of travellers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,10 +11,13 @@ import numpy as np
 from cbcp.errors import FieldError
 from cbcp.model.latency import Latency
 from cbcp.model.lognormal import checked_sigma
-from cbcp.model.values import count, flag, label, node, number
+from cbcp.model.values import count, flag, label, node, number, signed_number
 
 # One number for all the periods, or one for each.
 ByPeriod: TypeAlias = float | Sequence[float]
+
+# The fields of `Segment` that correct its curve. They are the columns of offsets.csv too.
+OFFSETS = ("express_extra_min", "gp_extra_min", "express_bonus_min")
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,15 @@ class Segment:
     """A stretch of road (the paper's edge e). All its lanes share one latency curve.
 
     On a network it runs one way, from `from_node` to `to_node`.
+
+    The three *offsets* carry what the curve cannot describe, such as a queue from further on. Each
+    is one number, or a list with one a period, and may be negative. They need a corridor on
+    which every group has a `vot_sigma`.
+
+    Attributes:
+        express_extra_min, gp_extra_min: Minutes added to the curve in each kind of lane.
+        express_bonus_min: The express lane's other advantages, such as reliability, as the minutes
+            that they are worth. It counts in drivers' choices and costs, but not in travel times.
     """
 
     name: str
@@ -30,6 +43,9 @@ class Segment:
     length_mi: float | None = None
     from_node: str | None = None
     to_node: str | None = None
+    express_extra_min: ByPeriod = 0.0
+    gp_extra_min: ByPeriod = 0.0
+    express_bonus_min: ByPeriod = 0.0
 
     def __post_init__(self) -> None:
         place = f"Segment {self.name!r}"
@@ -43,6 +59,26 @@ class Segment:
         if self.from_node is not None or self.to_node is not None:
             store(self, "from_node", node(self.from_node, place, "from_node"))
             store(self, "to_node", node(self.to_node, place, "to_node"))
+        for offset in OFFSETS:
+            minutes = _checked(getattr(self, offset), place, offset, signed_number)
+            store(self, offset, minutes)
+            if minutes != 0:
+                check_offset(self, offset, minutes)
+
+
+def check_offset(segment: Segment, offset: str, minutes: ByPeriod) -> None:
+    """Refuse an offset for a lane that is not there, or one that makes a travel time negative."""
+    place = f"Segment {segment.name!r}"
+    if offset.startswith("express") and segment.express_lanes == 0 and np.any(minutes):
+        raise FieldError(place, offset, "the segment has no express lane. Give 0.")
+    empty_min = float(segment.latency.minutes(0.0))
+    lowest_min = np.min(minutes, initial=0.0)
+    if offset != "express_bonus_min" and lowest_min < -empty_min:
+        problem = (
+            f"{lowest_min:g} would make the time of an empty lane negative. Give {-empty_min:g} "
+            "or more."
+        )
+        raise FieldError(place, offset, problem)
 
 
 @dataclass(frozen=True)
@@ -74,9 +110,9 @@ class Group:
         label(self.name, place, "group")
         store(self, "origin", node(self.origin, place, "origin"))
         store(self, "destination", node(self.destination, place, "destination"))
-        vot_per_min = _checked(self.vot_per_min, place, "vot_per_min", positive=True)
-        store(self, "vot_per_min", vot_per_min)
-        store(self, "demand_veh", _checked(self.demand_veh, place, "demand_veh", positive=False))
+        above_zero = partial(number, positive=True)
+        store(self, "vot_per_min", _checked(self.vot_per_min, place, "vot_per_min", above_zero))
+        store(self, "demand_veh", _checked(self.demand_veh, place, "demand_veh", number))
         store(self, "eligible", flag(self.eligible, place, "eligible"))
         if self.bracket is not None:
             store(self, "bracket", node(self.bracket, place, "bracket"))
@@ -104,8 +140,10 @@ def mean_over_periods(value: ByPeriod) -> float:
     return math.fsum(value) / len(value)
 
 
-def _checked(value: Any, place: str, field: str, *, positive: bool) -> ByPeriod:
+def _checked(
+    value: Any, place: str, field: str, check: Callable[[object, str, str], float]
+) -> ByPeriod:
     """One float, or a tuple of them. The scenario checks the length."""
     if isinstance(value, float) or np.array(value, dtype=object).ndim == 0:
-        return number(value, place, field, positive=positive)
-    return tuple(number(each, place, field, positive=positive) for each in value)
+        return check(value, place, field)
+    return tuple(check(each, place, field) for each in value)

@@ -7,12 +7,15 @@ from typing import Any, TypeAlias
 from cbcp.errors import FieldError
 from cbcp.model.parts import store
 from cbcp.model.policy import BUDGETS, CreditPolicy, DiscountPolicy
+from cbcp.model.tolls import GivenRule, checked_rule
 from cbcp.model.values import TIE, Amounts, amounts, flag, fraction, label, number, one_of, plain
 
 # How many times a year a credit is given. One for "periods" has no length in time.
 PER_YEAR = {"periods": None, "month": 12, "year": 1}
 
-_TOLLS = ("toll", "toll_per_mile")
+# The fields that say what the toll is. A policy needs at least one of the first three.
+TOLL_FIELDS = ("toll", "toll_per_mile", "toll_rule", "min_speed_mph", "toll_cap")
+_TOLLS = ("toll", "toll_per_mile", "min_speed_mph", "toll_cap")
 _DISCOUNTS = ("discount", "discount_by_bracket")
 _CREDITS = ("credit", "credit_by_bracket")
 _BY_BRACKET = ("discount_by_bracket", "credit_by_bracket")
@@ -25,6 +28,12 @@ class Proposal:
     Attributes:
         toll: As for `DiscountPolicy`.
         toll_per_mile: In the same forms. It is multiplied by each segment's length, and added.
+        toll_rule: In place of `toll`, pairs of [express vehicles a lane, dollars]. They are joined
+            by straight lines, and the toll is flat beyond the ends. One list, or one for each
+            segment by name. Like `min_speed_mph`, it needs a corridor with a `vot_sigma`.
+        min_speed_mph: The toll rises as far as is needed to hold this speed in the express lane,
+            up to `toll_cap`. Both are in the forms of `toll`.
+        toll_cap: The most that a rule or a speed to hold may charge.
         discount: For eligible travellers, as for `DiscountPolicy`.
         discount_by_bracket: A share for each bracket named, eligible or not, in place of that.
         credit: For eligible travellers, as for `CreditPolicy`. It pays the discounted toll.
@@ -43,6 +52,9 @@ class Proposal:
     toll: Amounts | None = None
     _: KW_ONLY
     toll_per_mile: Amounts | None = None
+    toll_rule: GivenRule | None = None
+    min_speed_mph: Amounts | None = None
+    toll_cap: Amounts | None = None
     discount: Amounts | None = None
     discount_by_bracket: Mapping[str, float] | None = None
     credit: Amounts | None = None
@@ -58,8 +70,7 @@ class Proposal:
     def __post_init__(self) -> None:
         for name in (*_TOLLS, *_DISCOUNTS, *_CREDITS):
             self._check_amounts(name)
-        if self.toll is None and self.toll_per_mile is None:
-            raise FieldError("Policy", "toll", "missing. Give toll or toll_per_mile.")
+        self._check_tolls()
         one_of(self.credit_per, list(PER_YEAR), "Policy", "credit_per")
         if self.cash is not None:
             flag(self.cash, "Policy", "cash")
@@ -72,6 +83,20 @@ class Proposal:
         if self.name is not None:
             label(self.name, "Policy", "name")
         store(self, "carpools", _checked_carpools(self.carpools))
+
+    def _check_tolls(self) -> None:
+        if self.toll_rule is not None:
+            store(self, "toll_rule", checked_rule(self.toll_rule))
+            if self.toll is not None:
+                raise FieldError("Policy", "toll_rule", "it takes the place of toll. Remove one.")
+        elif self.toll is None and self.toll_per_mile is None:
+            raise FieldError("Policy", "toll", "missing. Give toll, toll_per_mile or toll_rule.")
+        if self.min_speed_mph is not None and self.toll_cap is None:
+            problem = "missing. Give the highest toll that may be charged to hold min_speed_mph."
+            raise FieldError("Policy", "toll_cap", problem)
+        if self.toll_cap is not None and not follows_traffic(self):
+            problem = "it has no effect on a fixed toll. Add min_speed_mph, or remove it."
+            raise FieldError("Policy", "toll_cap", problem)
 
     def _check_amounts(self, name: str) -> None:
         given = getattr(self, name)
@@ -120,6 +145,11 @@ def as_proposal(policy: Policy) -> Proposal:
     proposal = object.__new__(Proposal)
     vars(proposal).update(vars(policy))
     return proposal
+
+
+def follows_traffic(proposal: Proposal) -> bool:
+    """Whether its tolls are part of the equilibrium, and not known in advance."""
+    return proposal.toll_rule is not None or proposal.min_speed_mph is not None
 
 
 def eligible_may_pay_cash(proposal: Proposal) -> bool:

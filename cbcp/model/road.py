@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cbcp.errors import FieldError
 from cbcp.model.latency import Shape, shape_of
-from cbcp.model.parts import Segment
+from cbcp.model.parts import OFFSETS, Segment
 from cbcp.model.records import Records, record_type
 from cbcp.model.values import Floats, frozen
 
@@ -26,6 +27,10 @@ class RoadCell(Curve):
     express_lanes: float
     gp_lanes: float
     load_veh: float  # The demand that crosses the cell, all lanes together (the paper's d_e).
+    # The offsets, as in `Segment`. Only the lognormal solver and its judge take any but 0.
+    express_extra_min: float
+    gp_extra_min: float
+    express_bonus_min: float
 
 
 CURVE = record_type(Curve)
@@ -51,4 +56,17 @@ def road_records(segments: Sequence[Segment], load_veh: Floats) -> Records:
     road["express_lanes"] = [[segment.express_lanes] for segment in segments]
     road["gp_lanes"] = [[segment.gp_lanes] for segment in segments]
     road["load_veh"] = load_veh
+    for offset in OFFSETS:
+        road[offset] = _offset_by_cell(segments, offset, periods=load_veh.shape[1])
     return frozen(road)
+
+
+def _offset_by_cell(segments: Sequence[Segment], offset: str, periods: int) -> Floats:
+    minutes = np.empty((len(segments), periods))
+    for row, segment in enumerate(segments):
+        given = getattr(segment, offset)
+        if isinstance(given, tuple) and len(given) != periods:
+            problem = f"Give one number, or {periods}: one for each period."
+            raise FieldError(f"Segment {segment.name!r}", offset, problem)
+        minutes[row] = given
+    return minutes

@@ -7,19 +7,29 @@ period, though not always in the same numbers. A *cell* is one segment in one pe
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cbcp.errors import FieldError, InputError
 from cbcp.model.arrays import Arrays, check_size
+from cbcp.model.evidence import Evidence
 from cbcp.model.latency import widened
 from cbcp.model.lognormal import BAY_AREA_SIGMA, checked_gradient, checked_sigma, slice_factors
-from cbcp.model.parts import Group, Segment, mean_over_periods, multiplied, store
+from cbcp.model.parts import OFFSETS, Group, Segment, mean_over_periods, multiplied, store
+from cbcp.model.periods import checked_hours, checked_names
 from cbcp.model.values import Floats, count, fraction, frozen, label, node, number, position
 
-__all__ = ["MOST_PERIODS", "Group", "Scenario", "Segment", "check_size", "require_corridor"]
+__all__ = [
+    "MOST_PERIODS",
+    "Group",
+    "Scenario",
+    "Segment",
+    "check_size",
+    "require_corridor",
+    "require_no_offsets",
+]
 
 MOST_PERIODS = 10_000
 MOST_SLICES = 1000
@@ -31,6 +41,14 @@ class Scenario:
 
     A corridor's segments are in travel order. If they have nodes the scenario is a network, and
     trips may start or end at the nodes in `no_through` but may not pass through them.
+
+    Attributes:
+        period_names: For tables and charts, one for each period. By default they are the names
+            of the `hours`, and without those the periods go by their numbers.
+        hours: The hour of the day at which each period starts, from 0 to 23. They match the
+            periods to observations.
+        times_per_year: How often the periods together occur, such as 250 for one working day.
+        evidence: What the scenario was fitted to and how well, if it was calibrated.
     """
 
     segments: Sequence[Segment] = field(repr=False)
@@ -38,6 +56,10 @@ class Scenario:
     periods: int = 1
     name: str = "corridor"
     no_through: Sequence[str] = field(default=(), repr=False)
+    period_names: Sequence[str] = field(default=(), repr=False)
+    hours: Sequence[int] = field(default=(), repr=False)
+    times_per_year: float | None = field(default=None, repr=False)
+    evidence: Evidence | None = field(default=None, repr=False, compare=False)
     arrays: Arrays = field(init=False, repr=False, compare=False)  # Not public.
 
     def __post_init__(self) -> None:
@@ -49,11 +71,32 @@ class Scenario:
             raise FieldError("Scenario", "no_through", "Give a list of the nodes' names.")
         zones = tuple(node(name, "Scenario", "no_through") for name in self.no_through)
         store(self, "no_through", zones)
+        self._check_calendar()
+        if not isinstance(self.evidence, Evidence | None):
+            raise FieldError("Scenario", "evidence", "Give the evidence of a calibration, or None.")
         store(self, "arrays", Arrays(self.segments, self.groups, self.periods, self.name, zones))
+
+    def _check_calendar(self) -> None:
+        store(self, "hours", checked_hours(self.hours, self.periods))
+        store(self, "period_names", checked_names(self.period_names, self.hours, self.periods))
+        if self.times_per_year is not None:
+            times = number(self.times_per_year, "Scenario", "times_per_year", positive=True)
+            store(self, "times_per_year", times)
 
     def __reduce__(self) -> tuple[type["Scenario"], tuple[object, ...]]:
         """Another process rebuilds the arrays, so that they stay read-only."""
-        return Scenario, (self.segments, self.groups, self.periods, self.name, self.no_through)
+        return Scenario, tuple(getattr(self, each.name) for each in fields(self) if each.init)
+
+    @property
+    def is_as_fitted(self) -> bool:
+        """Whether it was calibrated, and its road and travellers have not been changed since."""
+        if self.evidence is None or self.evidence.checksum is None:
+            return False
+        return math.isclose(self.evidence.checksum, self.arrays.checksum, rel_tol=1e-9)
+
+    def period_name(self, period: int) -> str:
+        """The name of a period, counted from 0. Without `period_names` it is such as "period 1"."""
+        return self.period_names[period] if self.period_names else f"period {period + 1}"
 
     @property
     def is_network(self) -> bool:
@@ -172,6 +215,11 @@ class Scenario:
         ]
         return replace(self, groups=groups)
 
+    def without_offsets(self) -> "Scenario":
+        """The same road with its lanes on their bare curves, as in the paper's model."""
+        zeros: dict[str, Any] = dict.fromkeys(OFFSETS, 0.0)
+        return replace(self, segments=[replace(segment, **zeros) for segment in self.segments])
+
     def with_express_lanes(
         self, segments: Iterable[str], gp_lanes: int = 3, express_lanes: int = 1
     ) -> "Scenario":
@@ -213,6 +261,15 @@ def require_corridor(scenario: Scenario, caller: str, why: str, remedy: str) -> 
     if scenario.is_network:
         raise InputError(
             f"{caller} needs a corridor, and {scenario.name!r} is a network. {why} {remedy}"
+        )
+
+
+def require_no_offsets(scenario: Scenario, caller: str, why: str, remedy: str = "") -> None:
+    """Refuse offsets on behalf of something that knows only the curves."""
+    if scenario.arrays.has_offsets:
+        remedy = remedy or "Remove offsets.csv from a copy, or use Scenario.without_offsets."
+        raise InputError(
+            f"{caller} cannot take offsets, which {scenario.name!r} has. {why} {remedy}"
         )
 
 

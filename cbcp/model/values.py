@@ -27,13 +27,18 @@ LARGEST = 1e100  # Products of three such numbers still fit a float.
 TIE = 1e-12  # Numbers this close, relatively, are equal: 0.1 * 3 ties with 0.3.
 
 
-def number(value: object, place: str, field: str, *, positive: bool = False) -> float:
-    """Return `value` as a float that is finite and at least 0, or above 0 if `positive`."""
+def signed_number(value: object, place: str, field: str) -> float:
+    """Return `value` as a float that is finite."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise FieldError(place, field, f"{value!r} is not a number. Give one, such as 1.5.")
     if not -LARGEST <= value <= LARGEST:  # type: ignore[operator]
         raise FieldError(place, field, f"{value} cannot be used. Give a finite number below 1e100.")
-    amount = float(value)
+    return float(value)
+
+
+def number(value: object, place: str, field: str, *, positive: bool = False) -> float:
+    """Return `value` as a float that is finite and at least 0, or above 0 if `positive`."""
+    amount = signed_number(value, place, field)
     if amount < 0 or (positive and amount == 0):
         least = "above 0" if positive else "of 0 or more"
         raise FieldError(place, field, f"{amount:g} is too small. Give a number {least}.")

@@ -146,7 +146,9 @@ def _ample_credit_usd(outcome: Outcome) -> float:
     to the group's demand in that period, and a group that travels when tolls are high needs more.
     """
     arrays = outcome.scenario.arrays
-    tolls_usd = outcome.toll[arrays.has_express].sum(axis=0)  # by period
+    rule = outcome.solution.market.toll_rule
+    highest_usd = outcome.toll if rule is None else rule.highest_usd
+    tolls_usd = highest_usd[arrays.has_express].sum(axis=0)  # by period
     needs_usd = arrays.relative_demand[arrays.eligible] @ tolls_usd  # by eligible group
     return float(needs_usd.max(initial=0.0))
 

@@ -11,7 +11,7 @@ import numpy as np
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import solve
 from cbcp.model.market import market_of
-from cbcp.model.proposal import Policy, Proposal, as_proposal
+from cbcp.model.proposal import TOLL_FIELDS, Policy, Proposal, as_proposal
 from cbcp.model.values import Bools
 
 _NOBODY = 1e-6  # A share of the segments driven that is only a solver's error
@@ -20,12 +20,8 @@ _NOBODY = 1e-6  # A share of the segments driven that is only a solver's error
 def without_subsidy(policy: Policy) -> Proposal:
     """The same tolls, enrolment and carpools, with no credit or discount."""
     proposal = as_proposal(policy)
-    return Proposal(
-        toll=proposal.toll,
-        toll_per_mile=proposal.toll_per_mile,
-        enrolment=proposal.enrolment,
-        carpools=proposal.carpools,
-    )
+    tolls = {name: getattr(proposal, name) for name in TOLL_FIELDS}
+    return Proposal(**tolls, enrolment=proposal.enrolment, carpools=proposal.carpools)
 
 
 def moves_nobody(outcome: Outcome, *, even_if_none: bool = False) -> bool:

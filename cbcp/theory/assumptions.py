@@ -18,7 +18,7 @@ from cbcp.design.result import Design
 from cbcp.design.search.bounds import has_lower_bound
 from cbcp.errors import InfeasibleError, SolverError
 from cbcp.model.arrays import Arrays
-from cbcp.model.scenario import Scenario
+from cbcp.model.scenario import Scenario, require_no_offsets
 from cbcp.model.values import Bools
 from cbcp.model.weights import Weights, as_weights
 from cbcp.theory.construction import TOLLED_AND_FASTER, cases
@@ -94,6 +94,7 @@ def check_assumptions(
     """Check Assumptions 1 to 5. The constraints are those of `optimize`."""
     checked_weights = as_weights(weights)
     limits = Constraints(scenario, constraints)
+    require_no_offsets(scenario, "The theorem", "It is about lanes on one curve.")
     if scenario.is_network:
         priced_out = _Answer(None, Plain.NEEDS_A_CORRIDOR)
         seats_someone = _Answer(None, Plain.NEEDS_A_CORRIDOR)

@@ -16,7 +16,8 @@ from cbcp.equilibrium.features import LOGNORMAL_VALUES
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.errors import InfeasibleError, InputError
 from cbcp.model.latency import Shape
-from cbcp.model.scenario import Scenario
+from cbcp.model.parts import OFFSETS
+from cbcp.model.scenario import Scenario, require_no_offsets
 from cbcp.model.values import Floats
 from cbcp.model.weights import Weights, as_weights
 
@@ -54,7 +55,8 @@ def _area_of_delay(curve: Shape[Floats], lanes: Floats, flow_veh: Floats) -> flo
 
 def one_cell(scenario: Scenario, segment: int, period: int) -> Scenario:
     """One segment in one period as a scenario of its own. Groups that do not use it are empty."""
-    road = scenario.segments[segment]
+    offsets = {offset: scenario.arrays.road[offset][segment, period] for offset in OFFSETS}
+    road = replace(scenario.segments[segment], **offsets)
     demand_veh = scenario.arrays.carried_veh[:, segment, period]
     vot_per_min = scenario.arrays.vot_per_min[:, period]
     groups = [
@@ -175,6 +177,7 @@ def credit_bound(
 ) -> float:
     """The lower bound on any credit policy that comes from free seating, with no search."""
     problem = Problem(scenario, as_weights(weights), Constraints(scenario, constraints))
+    require_no_offsets(scenario, "credit_bound", "It knows only the curves.")
     return lower_bound(problem, "credit")
 
 
@@ -206,6 +209,7 @@ def cell_surface(scenario: Scenario, weights: Sequence[float], cap: float, steps
 
 
 def _require_one_value(scenario: Scenario, caller: str) -> None:
+    require_no_offsets(scenario, caller, "It belongs to the paper's model.")
     if scenario.arrays.lognormal:
         raise InputError(
             f"{caller} belongs to the paper's model, and {scenario.name!r} has groups with a "

@@ -14,7 +14,7 @@ from cbcp.equilibrium.solve import DEFAULT_GAP, judge_again
 from cbcp.errors import InputError
 from cbcp.model.arrays import Arrays
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
-from cbcp.model.scenario import require_corridor
+from cbcp.model.scenario import require_corridor, require_no_offsets
 from cbcp.model.values import Floats, Ints
 
 # The cases in the proof of Lemma 5.11, by the state of a cell's express lane
@@ -109,6 +109,7 @@ def _require_equilibrium(outcome: Outcome, policy_class: type, caller: str) -> N
         )
     why = "It sets each segment's discount alone, and with a choice of routes that can fail."
     require_corridor(outcome.scenario, caller, why, "The chapter `diamond` has an example.")
+    require_no_offsets(outcome.scenario, caller, "The theorem is about lanes on one curve.")
     if not (outcome.gap <= DEFAULT_GAP or outcome.approximate):
         raise InputError(
             f"{caller}: these flows have a gap of {outcome.gap:.1e}. Give an equilibrium."

@@ -15,6 +15,7 @@ from cbcp.equilibrium.solve import solve
 from cbcp.errors import InputError, SolverError
 from cbcp.model.policy import CreditPolicy
 from cbcp.model.proposal import Proposal
+from cbcp.model.scenario import require_no_offsets
 from cbcp.model.values import Floats
 
 __all__ = ["alternated_savings", "dollar_worths", "personal_loss", "with_discounts"]
@@ -91,6 +92,7 @@ def _require_credit(outcome: Outcome, caller: str) -> None:
             f"{caller}: give the outcome of a CreditPolicy whose tolls are all above 0, on a "
             "scenario in which every group has a vot_sigma."
         )
+    require_no_offsets(outcome.scenario, caller, "It works from the curves alone.")
 
 
 def _riders_veh(outcome: Outcome, saving_min: Floats, worths: Floats) -> Floats:

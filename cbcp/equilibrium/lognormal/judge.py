@@ -14,6 +14,9 @@ because the choice spends at most B of credit, and each dollar beyond that costs
 these bounds over μ is attained, and the judge searches for it. A poor μ could only overstate the
 regret, so that search is the one thing that the judge shares with the solver. It has its own copy
 of the latency formula and of the lognormal's closed forms.
+
+Where tolls follow traffic, the judge works out which tolls the rule allows at these flows. Any
+distance from those, times all the vehicles in the cell, is added to the regret.
 """
 
 from typing import NamedTuple
@@ -26,6 +29,7 @@ from cbcp.equilibrium.lognormal.roots import rising_roots
 from cbcp.equilibrium.verdict import ACCOUNT, LANES, SLACK, Verdict
 from cbcp.model.market import Market
 from cbcp.model.records import Records
+from cbcp.model.tolls import TollRule
 from cbcp.model.values import Floats, Ints, sums_by
 
 # With this σ the closed forms are, to rounding, the steps of a group that has one value of time.
@@ -49,15 +53,18 @@ class _Offers(NamedTuple):
 def judge(market: Market, flows: CorridorFlows) -> Verdict:
     """The gap is infinite for flows that are negative, off their trip, or over a limit."""
     with np.errstate(all="ignore"):  # Flows that are not allowed may give NaN.
-        lanes = _time_the_lanes(market.arrays.road, flows.express_veh.sum(axis=0))
-        accounts = _accounts(market, flows.express_veh, lanes.ravel())
+        lanes = time_the_lanes(market.arrays.road, flows.express_veh.sum(axis=0))
+        accounts, bonus_usd = _accounts(market, flows.express_veh, lanes.ravel())
+        error_usd = float(accounts["regret_usd"].sum()) + _mispricing_usd(market, lanes)
 
     cost_usd = accounts["time_cost_usd"] + accounts["cash_usd"]
-    borne_usd = float(cost_usd.sum())
-    if not (_keeps_to_the_road(market, flows.express_veh) and borne_usd < np.inf):
+    # A large bonus could make the costs negative, so the gap is a share of time and cash alone.
+    borne_usd = float(cost_usd.sum()) + bonus_usd
+    is_finite = borne_usd < np.inf and not np.isnan(error_usd)
+    if not (_keeps_to_the_road(market, flows.express_veh) and is_finite):
         gap = np.inf
     elif borne_usd > 0:
-        gap = float(accounts["regret_usd"].sum()) / borne_usd
+        gap = error_usd / borne_usd
     else:
         gap = 0.0
     eligible = market.arrays.eligible
@@ -78,15 +85,37 @@ def _keeps_to_the_road(market: Market, express_veh: Floats) -> bool:
     return bool(within_demand.all() and not express_veh[:, ~arrays.has_express].any())
 
 
+def _mispricing_usd(market: Market, lanes: Records) -> float:
+    """Each toll's distance from those that the rule allows, times the vehicles that it faces."""
+    if market.toll_rule is None:
+        return 0.0
+    road = market.arrays.road
+    least_usd, most_usd = allowed_tolls(market.toll_rule, road, lanes)
+    distance_usd = np.abs(market.toll_usd - np.clip(market.toll_usd, least_usd, most_usd))
+    return float((distance_usd * road["load_veh"]).sum())
+
+
+def allowed_tolls(rule: TollRule, road: Records, lanes: Records) -> tuple[Floats, Floats]:
+    """By cell, the least and the most toll that a rule allows when the lanes are in this state."""
+    lane_veh = lanes["express_veh"] / np.maximum(road["express_lanes"], 1)
+    by_flow_usd = [np.interp(lane_veh[row], *pairs.T) for row, pairs in enumerate(rule.pairs)]
+    base_usd = np.minimum(rule.fixed_usd + by_flow_usd, rule.cap_usd)
+    is_slower = lanes["express_min"] > rule.longest_min * (1 + SLACK)
+    is_faster = lanes["express_min"] < rule.longest_min * (1 - SLACK)
+    return np.where(is_slower, rule.cap_usd, base_usd), np.where(is_faster, base_usd, rule.cap_usd)
+
+
 def _minutes(road: Records, lane_flow_veh: Floats) -> Floats:
     excess = np.maximum(lane_flow_veh - road["threshold_veh"], 0) / road["scale_veh"]
     minutes: Floats = road["free_flow_min"] + road["delay_min"] * excess ** road["power"]
     return minutes
 
 
-def _time_the_lanes(road: Records, express_veh: Floats) -> Records:
+def time_the_lanes(road: Records, express_veh: Floats) -> Records:
+    """The state of each cell at these express flows."""
     gp_min = _minutes(road, (road["load_veh"] - express_veh) / road["gp_lanes"])
-    express_min = _minutes(road, express_veh / road["express_lanes"])
+    gp_min += road["gp_extra_min"]
+    express_min = _minutes(road, express_veh / road["express_lanes"]) + road["express_extra_min"]
     lanes = np.empty(road.shape, LANES)
     lanes["express_veh"] = express_veh
     lanes["express_min"] = np.where(road["express_lanes"] > 0, express_min, gp_min)
@@ -96,8 +125,11 @@ def _time_the_lanes(road: Records, express_veh: Floats) -> Records:
     return lanes
 
 
-def _accounts(market: Market, express_veh: Floats, lanes: Records) -> Records:
-    """What each group bears, and what it could save. One that overspends has infinite regret."""
+def _accounts(market: Market, express_veh: Floats, lanes: Records) -> tuple[Records, float]:
+    """What each group bears and could save, and what the express lanes' bonus is worth to all.
+
+    A group that overspends has infinite regret.
+    """
     arrays = market.arrays
     group, cell, demand_veh, vot_per_min = arrays.crossings
     groups = len(arrays.groups)
@@ -105,11 +137,13 @@ def _accounts(market: Market, express_veh: Floats, lanes: Records) -> Records:
     price_usd = market.price_usd.reshape(-1, lanes.size)[market.tier[group], cell]
     sigma = np.maximum(arrays.vot_sigma, _ONE_VALUE)[group]
     usd_per_min = demand_veh * vot_per_min
-    worth_usd = usd_per_min * (lanes["gp_min"] - lanes["express_min"])[cell]
+    bonus_min = arrays.road["express_bonus_min"].ravel()
+    worth_usd = usd_per_min * (lanes["gp_min"] - lanes["express_min"] + bonus_min)[cell]
 
     # What the group does
     rider_score = ndtri(np.minimum(riders_veh / demand_veh, 1.0))
-    saved_usd = sums_by(group, worth_usd * ndtr(rider_score + sigma), groups)
+    share_of_value = ndtr(rider_score + sigma)
+    saved_usd = sums_by(group, worth_usd * share_of_value, groups)
     charged_usd = sums_by(group, riders_veh * price_usd, groups)
     budget_usd = market.budget_usd
     cash_usd = np.maximum(charged_usd - budget_usd, 0.0) * market.may_pay_cash
@@ -130,7 +164,7 @@ def _accounts(market: Market, express_veh: Floats, lanes: Records) -> Records:
     accounts["cash_usd"] = cash_usd
     accounts["credit_used_usd"] = np.minimum(charged_usd, budget_usd)
     accounts["regret_usd"] = np.where(overspends, np.inf, regret_usd)
-    return accounts
+    return accounts, float((usd_per_min * share_of_value) @ bonus_min[cell])
 
 
 def _bound_on_savings(offers: _Offers, log_worth: Floats, budget_usd: Floats) -> Floats:

@@ -85,10 +85,10 @@ class Riders(NamedTuple):
         """By cell, the ln Δ at which those who want to ride would leave a saving of just Δ."""
 
         def excess_saving(log_saving: Floats) -> tuple[Floats, Floats]:
-            express_veh, slope_veh = self._traffic(log_saving, self.holding(log_saving, log_worth))
+            express_veh, slope_veh = self.traffic(log_saving, self.holding(log_saving, log_worth))
             saving_min = np.exp(log_saving)
             excess_min = saving_min - self.road.saving_min(express_veh)
-            return excess_min, saving_min + self._saving_lost(express_veh) * slope_veh
+            return excess_min, saving_min + self.road.saving_lost(express_veh) * slope_veh
 
         most = np.log(self.road.saving_min(self.free_veh))
         return rising_roots(excess_saving, start, (most - np.inf, most), tolerance)
@@ -114,8 +114,8 @@ class Riders(NamedTuple):
 
         # Differentiating a cell's equation: a holder counts by its share of the equation's slope.
         holding = self.holding(log_saving, before)
-        express_veh, slope_veh = self._traffic(log_saving, holding)
-        saving_lost = self._saving_lost(express_veh)
+        express_veh, slope_veh = self.traffic(log_saving, holding)
+        saving_lost = self.road.saving_lost(express_veh)
         per_rider = saving_lost / np.maximum(np.exp(log_saving) + saving_lost * slope_veh, _TINY)
         saving_by_worth = np.zeros(shape)
         saving_by_worth[cell, holders.holder] = per_rider[cell] * holding[1]
@@ -129,7 +129,7 @@ class Riders(NamedTuple):
         worth_by_saving[holders.holder, cell] = per_usd[holders.holder] * slope_usd
         return Coupling(saving_by_worth, worth_by_saving)
 
-    def _traffic(self, log_saving: Floats, holding: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    def traffic(self, log_saving: Floats, holding: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
         """By cell, all who ride, and the slope with respect to ln Δ."""
         express_veh = self.free_veh
         slope_veh = np.zeros(log_saving.size)
@@ -138,7 +138,3 @@ class Riders(NamedTuple):
             express_veh = express_veh + sums_by(choosers.cell, riders_veh, log_saving.size)
             slope_veh += sums_by(choosers.cell, slopes_veh, log_saving.size)
         return express_veh, slope_veh
-
-    def _saving_lost(self, express_veh: Floats) -> Floats:
-        """−Δ'(x), in minutes for one more rider."""
-        return self.road.gp_relief(express_veh) + self.road.express_crowding(express_veh)

@@ -1,24 +1,29 @@
 """The lanes of some cells as functions of the express flow x, for NumPy code.
 
 Everyone who is not in the express lane shares the general lanes equally. Δ(x) is the time that the
-express lane then saves. It falls as x grows, until the cell is *level*: all its lanes take the same
-time. `cbcp.equilibrium.lanes` has the same functions for compiled code.
+express lane then saves, together with its bonus. It falls as x grows, until the cell is *level*: no
+lane is better than another. Without offsets, `cbcp.equilibrium.lanes` has the same functions for
+compiled code.
 """
 
 import numpy as np
 
+from cbcp.equilibrium.lognormal.roots import rising_roots
 from cbcp.model.records import Records
 from cbcp.model.road import shapes_in
-from cbcp.model.values import Floats
+from cbcp.model.values import TIE, Floats
 
 
 class Road:
     """Some `RoadCell` records. Flows that are passed to its methods must broadcast against them.
 
     Attributes:
+        head_start_min: What the three offsets together add to Δ.
         even_veh: The express flow at which every lane carries the same.
-        level_veh: The least express flow at which the cell is level. It is below `even_veh` if the
-            general lanes come down to the flat part of their curve first.
+        level_veh: The least express flow at which the cell is level. Without a head start, it is
+            below `even_veh` only if the general lanes come down to the flat part of their curve
+            first. It is 0 if an empty lane saves nothing, and everyone if a full one still does.
+        untolled_veh: The express flow with no toll. Where that is open, it is `even_veh`.
     """
 
     def __init__(self, cells: Records) -> None:
@@ -32,14 +37,38 @@ class Road:
         excess_veh = self.load_veh - self.gp_lanes * self.curve.threshold_veh
         congested = self.curve.delay_min > 0
         self.level_veh: Floats = np.clip(excess_veh, 0, self.even_veh) * congested
+        self.untolled_veh = self.even_veh
         self._express_divisor = np.maximum(self.express_lanes, 1)
 
-    def gp_delay_min(self, express_veh: float | Floats) -> Floats:
-        """Minutes above free flow in the general lanes.
+        self.express_extra_min: Floats = cells["express_extra_min"]
+        self.gp_extra_min: Floats = cells["gp_extra_min"]
+        bonus_min = cells["express_bonus_min"]
+        self.head_start_min: Floats = self.gp_extra_min - self.express_extra_min + bonus_min
+        is_shifted = (self.head_start_min != 0) & (self.express_lanes > 0)
+        self._least_gp_excess = np.where(is_shifted, 0.0, -np.inf)
+        if is_shifted.any():
+            self.level_veh = np.where(is_shifted, self._shifted_level_veh(), self.level_veh)
+            self.untolled_veh = np.where(is_shifted, self.level_veh, self.even_veh)
 
-        Below the threshold the curve is continued downwards, where it is really flat. The cell is
-        level there, so nothing is changed while the express lane is faster. But Δ then keeps
-        falling past 0, and a root finder that has gone too far can tell which way is back.
+    def _shifted_level_veh(self) -> Floats:
+        """Where Δ is 0. With a head start it is never flat there, so there is one such flow."""
+
+        def disadvantage(share: Floats) -> tuple[Floats, Floats]:
+            express_veh = share * self.load_veh
+            return -self.saving_min(express_veh), self.saving_lost(express_veh) * self.load_veh
+
+        nobody = np.zeros(self.load_veh.shape)
+        with np.errstate(all="ignore"):  # A flat curve has no slope to divide by.
+            share = rising_roots(disadvantage, nobody + 0.25, (nobody, nobody + 1), tolerance=0.0)
+        return share * self.load_veh
+
+    def gp_delay_min(self, express_veh: float | Floats) -> Floats:
+        """Minutes above free flow on the general lanes' curve.
+
+        Without a head start, the curve is continued downwards below its threshold, where it is
+        really flat. The cell is level there, so nothing is changed while the express lane is
+        faster. But Δ then keeps falling past 0, and a root finder that has gone too far can tell
+        which way is back.
         """
         excess = self._gp_excess(express_veh)
         return self.curve.delay_min * np.copysign(np.abs(excess) ** self.curve.power, excess)
@@ -47,11 +76,27 @@ class Road:
     def saving_min(self, express_veh: float | Floats) -> Floats:
         """Δ(x). It is true only up to `level_veh`, and is negative beyond."""
         excess = np.maximum(self._express_excess(express_veh), 0)
-        return self.gp_delay_min(express_veh) - self.curve.delay_min * excess**self.curve.power
+        express_delay_min = self.curve.delay_min * excess**self.curve.power
+        return self.gp_delay_min(express_veh) - express_delay_min + self.head_start_min
+
+    def saving_lost(self, express_veh: float | Floats) -> Floats:
+        """−Δ'(x), in minutes for one more rider."""
+        return self.gp_relief(express_veh) + self.express_crowding(express_veh)
+
+    def most_veh_within(self, express_min: Floats) -> Floats:
+        """The most express flow that takes no longer than this. It may be infinite, either way."""
+        curve = self.curve
+        spare_min = express_min - curve.free_flow_min - self.express_extra_min
+        excess = (np.maximum(spare_min, 0) / curve.delay_min) ** (1 / curve.power)
+        lane_veh = curve.threshold_veh + curve.scale_veh * excess
+        most_veh = np.where(curve.delay_min > 0, lane_veh * self._express_divisor, np.inf)
+        return np.where(spare_min < -TIE * curve.free_flow_min, -np.inf, most_veh)
 
     def gp_relief(self, express_veh: float | Floats) -> Floats:
         """The minutes that one more rider takes off the general lanes' time."""
-        return self._slope(np.abs(self._gp_excess(express_veh))) / self.gp_lanes
+        excess = self._gp_excess(express_veh)
+        is_flat = excess == self._least_gp_excess
+        return np.where(is_flat, 0.0, self._slope(np.abs(excess))) / self.gp_lanes
 
     def express_crowding(self, express_veh: float | Floats) -> Floats:
         """The minutes that one more rider adds to the express lane's time."""
@@ -61,7 +106,8 @@ class Road:
 
     def _gp_excess(self, express_veh: float | Floats) -> Floats:
         lane_veh = (self.load_veh - express_veh) / self.gp_lanes
-        return (lane_veh - self.curve.threshold_veh) / self.curve.scale_veh
+        excess = (lane_veh - self.curve.threshold_veh) / self.curve.scale_veh
+        return np.maximum(excess, self._least_gp_excess)
 
     def _express_excess(self, express_veh: float | Floats) -> Floats:
         lane_veh = express_veh / self._express_divisor

@@ -23,6 +23,8 @@ damping falls after a good step and rises after a bad one.
 - With a small σ the shares are nearly steps, on which Newton's method stumbles. So we solve with
   every σ widened, and narrow them in stages. A group with no σ is the limit of that, and we
   go as far as the judge requires.
+- Offsets only shift Δ. Tolls that follow traffic change each cell's equation (`rule.py`), and need
+  a more careful search for the μ (`steering.py`).
 """
 
 from collections.abc import Iterator
@@ -33,6 +35,8 @@ import numpy as np
 from cbcp.equilibrium.flows import Candidate, CorridorFlows
 from cbcp.equilibrium.lognormal.riders import Choosers, Coupling, Holders, Riders
 from cbcp.equilibrium.lognormal.road import Road
+from cbcp.equilibrium.lognormal.rule import Rule
+from cbcp.equilibrium.lognormal.steering import steered
 from cbcp.model.market import Market
 from cbcp.model.values import TIE, Bools, Floats, sums_by
 
@@ -64,26 +68,35 @@ def candidates(market: Market) -> Iterator[Candidate]:
     for narrowest in NARROWEST:
         # Far in the tails, shares and slopes underflow to 0. The root finder expects what follows.
         with np.errstate(all="ignore"):
-            express_veh = _express_flows(market, narrowest)
-        yield Candidate(NAME, CorridorFlows(express_veh))
+            flows = _flows(market, narrowest)
+        yield Candidate(NAME, flows)
         if market.arrays.vot_sigma.min() >= narrowest:
             break
 
 
-def _express_flows(market: Market, narrowest: float) -> Floats:
-    """Vehicles in the express lane, as [group, segment, period]."""
+def _flows(market: Market, narrowest: float) -> CorridorFlows:
+    """Seat those who face no price, and then find who else rides where a lane is still faster."""
     arrays = market.arrays
     crossings = arrays.crossings
     cells = arrays.road.ravel()
+    road = Road(cells)
+    untolled_veh = road.untolled_veh
+    rule = None if market.toll_rule is None else Rule.of(market.toll_rule, road)
+    if rule is not None:
+        # Where the rule charges nothing for a level lane, nobody faces a price.
+        is_tolled = rule.toll_usd(road.level_veh) > 0
+        market = market.at_tolls(market.toll_usd * is_tolled.reshape(arrays.cells))
+        stays_free = rule.toll_usd(untolled_veh) == 0
+        untolled_veh = np.where(is_tolled | stays_free, untolled_veh, road.level_veh)
     prices_usd = market.price_usd.reshape(-1, cells.size)
     price_usd = prices_usd[market.tier[crossings.group], crossings.cell]
 
-    road = Road(cells)
     is_free = price_usd == 0
     free_veh = sums_by(crossings.cell, crossings.demand_veh * is_free, cells.size)
     may_be_faster = (free_veh < road.level_veh * (1 - TIE)) & (road.saving_min(free_veh) > 0)
-    free_share = np.fmin(road.even_veh / free_veh, 1.0)
+    free_share = np.fmin(untolled_veh / free_veh, 1.0)
     riders_veh = crossings.demand_veh * is_free * free_share[crossings.cell]
+    toll_usd = None if rule is None else rule.toll_usd(np.minimum(free_veh, untolled_veh))
 
     chooses = may_be_faster[crossings.cell] & ~is_free
     has_credit = (market.budget_usd > 0)[crossings.group]
@@ -91,11 +104,18 @@ def _express_flows(market: Market, narrowest: float) -> Floats:
     pays = chooses & ~has_credit & market.may_pay_cash[crossings.group]
     if may_be_faster.any():
         riders = _riders(market, price_usd, may_be_faster, free_veh, pays, holds)
-        riders_veh[pays], riders_veh[holds] = _equilibrium(riders, narrowest)
+        if rule is None or toll_usd is None:
+            riders_veh[pays], riders_veh[holds] = _at_fixed_tolls(riders, narrowest)
+        else:
+            found = _under_a_rule(riders, rule.in_cells(may_be_faster), narrowest)
+            riders_veh[pays], riders_veh[holds], toll_usd[may_be_faster] = found
 
     express_veh = np.zeros((len(arrays.groups), cells.size))
     express_veh[crossings.group, crossings.cell] = riders_veh
-    return express_veh.reshape(-1, *arrays.cells)
+    return CorridorFlows(
+        express_veh=express_veh.reshape(-1, *arrays.cells),
+        toll_usd=None if toll_usd is None else toll_usd.reshape(arrays.cells),
+    )
 
 
 def _riders(
@@ -132,25 +152,53 @@ def _riders(
     return Riders(road, free_veh[cells], choosers(pays), holders)
 
 
-def _equilibrium(riders: Riders, narrowest: float) -> tuple[Floats, Floats]:
-    """By pair, the payers who ride and the holders who ride."""
+class _Stage(NamedTuple):
+    """One solve on the way to the true σ."""
+
+    riders: Riders
+    sigma: float  # The least that any of them has
+    settled: float  # The error at which it ends, in σ
+
+
+def _stages(riders: Riders, narrowest: float) -> Iterator[_Stage]:
     sigmas = np.concatenate([riders.payers.sigma, riders.holders.choosers.sigma])
     last_sigma = max(sigmas.min(initial=WIDEST), narrowest)
-
-    log_worth = np.zeros(riders.holders.budget_usd.size)
-    log_saving = np.log(riders.road.saving_min(riders.free_veh) / 2)
     sigma = WIDEST
     while sigma > last_sigma:
-        sweep = _fixed_point(riders.widened(sigma), log_worth, log_saving, sigma, ROUGHLY_SETTLED)
+        yield _Stage(riders.widened(sigma), sigma, ROUGHLY_SETTLED)
+        sigma /= NARROWING
+    yield _Stage(riders.widened(last_sigma), last_sigma, SETTLED)
+
+
+def _first_guess(riders: Riders) -> tuple[Floats, Floats]:
+    """For each holder's ln μ, and each cell's ln Δ."""
+    log_worth = np.zeros(riders.holders.budget_usd.size)
+    return log_worth, np.log(riders.road.saving_min(riders.free_veh) / 2)
+
+
+def _at_fixed_tolls(riders: Riders, narrowest: float) -> tuple[Floats, Floats]:
+    """By pair, the payers who ride and the holders who ride."""
+    log_worth, log_saving = _first_guess(riders)
+    for stage in _stages(riders, narrowest):
+        sweep = _fixed_point(stage.riders, log_worth, log_saving, stage.sigma, stage.settled)
         log_worth = sweep.after
         log_saving = sweep.log_saving
-        sigma /= NARROWING
+    paying_veh, _ = stage.riders.paying(log_saving)
+    holding_veh, _ = stage.riders.holding(log_saving, log_worth)
+    return paying_veh, _within_budgets(riders, holding_veh, riders.spending_usd(holding_veh))
 
-    riders = riders.widened(last_sigma)
-    sweep = _fixed_point(riders, log_worth, log_saving, last_sigma, SETTLED)
-    paying_veh, _ = riders.paying(sweep.log_saving)
-    holding_veh, _ = riders.holding(sweep.log_saving, sweep.after)
-    return paying_veh, _within_budgets(riders, holding_veh)
+
+def _under_a_rule(riders: Riders, rule: Rule, narrowest: float) -> tuple[Floats, Floats, Floats]:
+    """The same, and the toll in each cell."""
+    log_worth, log_saving = _first_guess(riders)
+    for stage in _stages(riders, narrowest):
+        state = steered(stage.riders, rule, log_worth, log_saving, stage.sigma, stage.settled)
+        log_worth = state.log_worth
+        log_saving = state.cells.log_saving
+    paying_veh, _ = stage.riders.paying(log_saving)
+    holding_veh, _ = stage.riders.holding(log_saving, log_worth)
+    holding_veh = _within_budgets(riders, holding_veh, state.spending_usd)
+    return paying_veh, holding_veh, state.cells.toll_usd
 
 
 def _fixed_point(
@@ -206,9 +254,9 @@ def _newton_step(coupling: Coupling, change: Floats, damping: float) -> Floats:
     return change + worth_by_saving @ saving_step
 
 
-def _within_budgets(riders: Riders, holding_veh: Floats) -> Floats:
+def _within_budgets(riders: Riders, holding_veh: Floats, spending_usd: Floats) -> Floats:
     """Trim the rides of any holder who may not pay cash, and whom rounding has left over budget."""
     holders = riders.holders
-    affordable = np.fmin(holders.budget_usd / riders.spending_usd(holding_veh), 1.0)
+    affordable = np.fmin(holders.budget_usd / spending_usd, 1.0)
     kept = np.where(holders.most_log_worth == 0, 1.0, affordable)
     return holding_veh * kept[holders.holder]
