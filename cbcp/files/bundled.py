@@ -7,3 +7,6 @@ _INSTALLED = _PACKAGE / "_bundled"
 
 ROOT = _INSTALLED if _INSTALLED.is_dir() else _PACKAGE.parent
 DATA = ROOT / "data"
+
+I_880 = "i-880"  # The name of a built-in scenario, of its policy, and of their folder in `DATA`
+TODAY_FILE = "today.toml"  # The policy that a calibration writes beside its scenario

@@ -6,13 +6,16 @@ goes on and one message can list every fault.
 
 import logging
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from cbcp.errors import InputError
 from cbcp.files.names import Names, folded
 from cbcp.files.table import CellReader, Faults, Row
+from cbcp.model.evidence import ObservedCell
 from cbcp.model.latency import BPR, PiecewiseAffine
 from cbcp.model.lognormal import checked_sigma
+from cbcp.model.parts import OFFSETS
 from cbcp.model.values import count, number
 
 log = logging.getLogger("cbcp")
@@ -72,7 +75,14 @@ COLUMNS = {
         optional=("bracket", "vot_sigma"),
     ),
     **{name: table.columns for name, table in PERIOD_TABLES.items()},
+    "offsets": Columns(required=("segment", "period"), optional=OFFSETS),
+    "calibration_notes": Columns(required=("kind", "value"), optional=("name",)),
+    "calibration_day": Columns(
+        required=ObservedCell._fields[:2], optional=ObservedCell._fields[2:]
+    ),
 }
+REQUIRED_TABLES = ("segments", "groups")
+EVIDENCE_TABLES = ("calibration_notes", "calibration_day")  # Only cbcp writes these.
 
 
 def _read_amount(row: Row, column: str) -> float:
@@ -216,10 +226,27 @@ def read_groups(rows: list[Row], segments: list[Entry], faults: Faults) -> list[
 # Values by period
 
 
+def period_reader(periods: int, period_names: Sequence[str]) -> CellReader[int]:
+    """A reader of a period, which is given by its number from 1, or by its name."""
+    names = Names(period_names, "period")
+
+    def read(row: Row, column: str) -> int:
+        text = row.text(column)
+        if period_names and not re.fullmatch(r"[\d.,+-]+", text):
+            return period_names.index(names.find(text, column)) + 1
+        return count(row.number(column), "", column, 1, periods)
+
+    return read
+
+
 def read_by_period(
-    rows: list[Row], table: PeriodTable, groups: list[Entry], periods: int, faults: Faults
+    rows: list[Row],
+    table: PeriodTable,
+    groups: list[Entry],
+    read_period: CellReader[int],
+    faults: Faults,
 ) -> list[Entry]:
-    """One of the `PERIOD_TABLES`. Periods count from 1, and a group has each at most once."""
+    """One of the `PERIOD_TABLES`. A group has each period at most once."""
     if not groups:
         return []  # Every row would be at fault, for a reason that is noted already.
     group_names = Names(values_in(groups, "group"), "group")
@@ -227,24 +254,43 @@ def read_by_period(
     def read_group(row: Row, column: str) -> str:
         return group_names.find(row.text(column), column)
 
-    def read_period(row: Row, column: str) -> int:
-        return count(row.number(column), "", column, 1, periods)
-
     readers: dict[str, CellReader[object]] = {
         "group": read_group,
         "period": read_period,
         table.column: _read_amount,
     }
     entries = [Entry(row, faults.read(row, readers)) for row in rows]
-    _note_repeated_periods(entries, faults)
+    _note_repeated_periods(entries, "group", faults)
     return entries
 
 
-def _note_repeated_periods(entries: list[Entry], faults: Faults) -> None:
+def read_offsets(
+    rows: list[Row], segments: list[Entry], read_period: CellReader[int], faults: Faults
+) -> list[Entry]:
+    """The table of offsets. A blank is left out, and a segment has each period at most once."""
+    if not segments:
+        return []  # Every row would be at fault, for a reason that is noted already.
+    segment_names = Names(values_in(segments, "segment"), "segment")
+
+    def read_segment(row: Row, column: str) -> str:
+        return segment_names.find(row.text(column), column)
+
+    if rows and not any(offset in row.cells for row in rows for offset in OFFSETS):
+        faults.add(f"{rows[0].place}: it has no offsets. Give it any of {', '.join(OFFSETS)}.")
+    entries = []
+    for row in rows:
+        readers: dict[str, CellReader[object]] = {"segment": read_segment, "period": read_period}
+        readers |= dict.fromkeys(filter(row.has, OFFSETS), Row.number)
+        entries.append(Entry(row, faults.read(row, readers)))
+    _note_repeated_periods(entries, "segment", faults)
+    return entries
+
+
+def _note_repeated_periods(entries: list[Entry], owner: str, faults: Faults) -> None:
     first_rows: dict[tuple[str, int], Row] = {}
     for row, values in entries:
-        if "group" in values and "period" in values:
-            first = first_rows.setdefault((values["group"], values["period"]), row)
+        if owner in values and "period" in values:
+            first = first_rows.setdefault((values[owner], values["period"]), row)
             if first is not row:
                 problem = f"row {first.label} already gives this period. Remove one."
                 faults.add(row.fault("period", problem))

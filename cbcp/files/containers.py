@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cbcp.errors import InputError
 from cbcp.files import grid
-from cbcp.files.columns import COLUMNS, PERIOD_TABLES
+from cbcp.files.columns import COLUMNS, EVIDENCE_TABLES, PERIOD_TABLES, REQUIRED_TABLES
 from cbcp.files.grid import Grid
 from cbcp.files.names import key
 from cbcp.files.settings import Contents, read_settings
@@ -20,6 +20,10 @@ SETTINGS_FILE = "scenario.toml"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *grid.WORKBOOKS)  # The first that exists is read.
 _SPREADSHEET_SUFFIXES = (*_TABLE_SUFFIXES, ".xls", ".ods", ".numbers")
 _ALIKE = 0.75  # How like a table's name a file's must be, from 0 to 1, to get a warning
+_EDITED_TABLES = [table for table in COLUMNS if table not in EVIDENCE_TABLES]
+# In a workbook, these settings have a row for each entry of their list.
+LIST_SETTINGS = ("no_through", "period_names", "hours")
+_NUMBER_SETTINGS = ("format", "periods", "hours", "times_per_year")
 
 
 class Folder:
@@ -43,7 +47,7 @@ class Folder:
         """The tables that can be opened, by name."""
         grids = {}
         for name in COLUMNS:
-            if self.has(name) or name not in PERIOD_TABLES:
+            if self.has(name) or name in REQUIRED_TABLES:
                 with faults.noting():
                     grids[name] = self.table(name)
         self._warn_of_ignored_files()
@@ -93,11 +97,11 @@ class Folder:
 
 def _table_resembling(name: str) -> str | None:
     """The table that a file or a sheet may be meant as, such as demand for "Demands (2)"."""
-    for table in COLUMNS:
+    for table in _EDITED_TABLES:
         words = re.split(r"[\W_\d]+", name.lower())
         if table in words or f"{table}s" in words:
             return table
-    nearest = get_close_matches(key(name), COLUMNS, n=1, cutoff=_ALIKE)
+    nearest = get_close_matches(key(name), _EDITED_TABLES, n=1, cutoff=_ALIKE)
     return nearest[0] if nearest else None
 
 
@@ -114,29 +118,30 @@ class Workbook:
         }
 
     def settings(self) -> Contents:
-        """The settings, unchecked. Each has a row, and no_through has one for each node."""
+        """The settings, unchecked. Each has a row, or if it is a list, one for each entry."""
         if "scenario" not in self.sheets:
             raise InputError(
                 f"{self.settings_place}: missing. It needs the columns key, value, and rows for "
                 "format and periods."
             )
+        proper_names = {key(name): name for name in (*LIST_SETTINGS, *_NUMBER_SETTINGS)}
         contents: Contents = {}
         for row in read_table(self.sheets["scenario"], ("key", "value")):
-            name = key(row.text("key"))
-            if name == key("no_through"):
-                contents.setdefault("no_through", []).append(row.text("value"))
+            written = key(row.text("key"))
+            name = proper_names.get(written, written)
+            value = row.number("value") if name in _NUMBER_SETTINGS else row.text("value")
+            if name in LIST_SETTINGS:
+                contents.setdefault(name, []).append(value)
             elif name in contents:
                 raise row.fault("key", f"{name} appears twice. Remove one.")
-            elif name in ("format", "periods"):
-                contents[name] = row.number("value")
             else:
-                contents[name] = row.text("value")
+                contents[name] = value
         return contents
 
     def tables(self, faults: Faults) -> dict[str, Grid]:
         """The tables that it has, by name."""
-        for name in COLUMNS:
-            if name not in self.sheets and name not in PERIOD_TABLES:
+        for name in REQUIRED_TABLES:
+            if name not in self.sheets:
                 remedy = f"Give one that name. It has: {', '.join(self.by_title)}."
                 faults.add(f"{self.path}: there is no sheet named {name}. {remedy}")
         _note_misnamed_sheets(self.sheets, faults)
@@ -145,19 +150,21 @@ class Workbook:
             if table and self.sheets.get(table) is not self.by_title[title]:
                 message = "Warning: %s, sheet %s is ignored. The sheet that is read is named %s."
                 log.warning(message, self.path, title, table)
-        return {name: self.sheets[name] for name in COLUMNS if name in self.sheets}
+        return {name: self.sheets[key(name)] for name in COLUMNS if key(name) in self.sheets}
 
 
 def _note_misnamed_sheets(sheets: Mapping[str, Grid], faults: Faults) -> None:
     """A table by period is optional, so one under another title would be lost without a word."""
-    for name, table in PERIOD_TABLES.items():
+    signs = [(name, table.subject, table.columns.required) for name, table in PERIOD_TABLES.items()]
+    required, offsets = COLUMNS["offsets"]
+    signs += [("offsets", offset, (*required, offset)) for offset in offsets]
+    for name, subject, headings in signs:
         if name in sheets:
             continue
-        headings = set(map(key, table.columns.required))
         for title, sheet in sheets.items():
-            if title != "help" and headings <= _top_keys(sheet):
+            if title != "help" and set(map(key, headings)) <= _top_keys(sheet):
                 remedy = f"Name it {name}, or remove it."
-                faults.add(f"{sheet.place}: it has {table.subject} by period. {remedy}")
+                faults.add(f"{sheet.place}: it has {subject} by period. {remedy}")
 
 
 def _top_keys(sheet: Grid) -> set[str]:

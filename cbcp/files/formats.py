@@ -1,27 +1,35 @@
-"""The format numbers of a stored scenario, and what they mean for its table of demand.
+"""The format numbers of a stored scenario, and what they mean for its newer tables.
 
 A release refuses a number that it does not know, but ignores a table or a column that it does not
-know. So a scenario with demand by period or with `vot_sigma` is written as format 2, and any other
-as format 1, which every release opens. Both are read alike, since people add a table or a column by
-hand and leave the number alone.
+know. So a scenario that has anything which format 1 lacks is written as format 2, and any other as
+format 1, which every release opens. A calibration's evidence changes no result, and does not count.
+Both formats are read alike, since people add a table or a column by hand and leave the number
+alone.
 """
 
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 
 from cbcp.errors import FieldError
 from cbcp.files.columns import COLUMNS
 from cbcp.files.grid import Grid
 from cbcp.files.names import key
-from cbcp.files.spreadsheets import Records
+from cbcp.files.spreadsheets import Record, Records
 
 FIRST_FORMAT = 1
 NEWEST_FORMAT = 2
 
+# The tables and the settings that format 1 lacks
+NEWER_TABLES = ("demand", "offsets")
+NEWER_SETTINGS = ("period_names", "hours", "times_per_year")
 
-def format_needed(tables: Mapping[str, Records]) -> int:
-    """The lowest format that holds these tables."""
+
+def format_needed(tables: Mapping[str, Records], settings: Record) -> int:
+    """The lowest format that holds these tables and settings."""
     has_sigma = any("vot_sigma" in group for group in tables["groups"])
-    return NEWEST_FORMAT if has_sigma or "demand" in tables else FIRST_FORMAT
+    has_table = any(name in tables for name in NEWER_TABLES)
+    has_setting = any(name in settings for name in NEWER_SETTINGS)
+    return NEWEST_FORMAT if has_sigma or has_table or has_setting else FIRST_FORMAT
 
 
 def check_format(given: object) -> None:
@@ -34,11 +42,15 @@ def check_format(given: object) -> None:
         raise FieldError("", "format", problem)
 
 
-def is_meant_as_demand(table: Grid, group_names: Iterable[str]) -> bool:
-    """Whether a table named demand has any of that table's headings, or names any group.
+def is_meant_as(name: str, table: Grid, group_names: Iterable[str]) -> bool:
+    """Whether a table that has the name of one of the `NEWER_TABLES` looks like that table.
 
-    Format 1 does not reserve the name, so a scenario may have its owner's counts or notes under it.
+    Format 1 does not reserve those names, so a scenario may have its owner's counts or notes under
+    them. Demand shows by any of its headings or any group's name, and offsets by their own columns.
     """
-    signs = set(map(key, (*COLUMNS["demand"].required, *group_names)))
-    signs.discard("")  # That is the key of a blank cell too.
-    return any(key(cell) in signs for line in table.top_lines for cell in line.cells)
+    cells = {key(cell) for line in table.top_lines for cell in line.cells}
+    cells.discard("")
+    if name == "offsets":
+        columns = [key(column) for column in COLUMNS[name].optional]
+        return any(get_close_matches(column, cells, cutoff=0.82) for column in columns)
+    return not cells.isdisjoint(map(key, (*COLUMNS[name].required, *group_names)))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from cbcp.design.constraints import DEFAULTS, Constraints
 from cbcp.errors import FieldError, InputError, choose_from
+from cbcp.files.bundled import DATA, I_880, TODAY_FILE
 from cbcp.files.names import Names, folded
 from cbcp.files.numerals import as_number
 from cbcp.files.output import Output
@@ -16,13 +17,14 @@ from cbcp.files.settings import Contents, checked_keys, keyed, read_settings
 from cbcp.files.table import Faults
 from cbcp.model.market import market_of
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
-from cbcp.model.proposal import Policy, Proposal
+from cbcp.model.proposal import TOLL_FIELDS, Policy, Proposal
 from cbcp.model.scenario import Scenario
+from cbcp.model.tolls import checked_rule
 from cbcp.model.values import amounts
 
 log = logging.getLogger("cbcp")
 
-_SHARED_KEYS = ("kind", "toll", "toll_per_mile", "enrolment", "carpools", "name")
+_SHARED_KEYS = ("kind", *TOLL_FIELDS, "enrolment", "carpools", "name")
 _DISCOUNT_KEYS = ("discount", "discount_by_bracket")
 _CREDIT_KEYS = ("credit", "credit_by_bracket", "credit_per", "trips_per_year", "budget", "cash")
 # The keys that each kind of policy may have.
@@ -31,11 +33,11 @@ KEYS = {
     "discount": _SHARED_KEYS + _DISCOUNT_KEYS,
     "hybrid": _SHARED_KEYS + _DISCOUNT_KEYS + _CREDIT_KEYS,
 }
-# A policy whose kind allows one of these keys needs it, or else its alternative.
+# A policy whose kind allows one of these keys needs it, or else one of its alternatives.
 _ALTERNATIVES = {
-    "toll": "toll_per_mile",
-    "discount": "discount_by_bracket",
-    "credit": "credit_by_bracket",
+    "toll": ("toll_per_mile", "toll_rule"),
+    "discount": ("discount_by_bracket",),
+    "credit": ("credit_by_bracket",),
 }
 _SHARES = (*_DISCOUNT_KEYS, "enrolment", "carpools", "min_eligible_share")
 _NOT_NUMBERS = ("name", "credit_per", "budget", "cash")
@@ -47,8 +49,11 @@ _DOUBTFUL_TOLL_USD = 25
 
 
 def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Policy:
-    """Read a policy file. Given a scenario, also check the file's names and lists against it."""
-    contents = policy_keys(path, read_settings(Path(path)))
+    """Read a policy file. Given a scenario, also check the file's names and lists against it.
+
+    The name "i-880" gives the tolls and carpools that were fitted with that built-in scenario.
+    """
+    contents = policy_keys(path, read_settings(policy_file(path)))
     policy = as_policy(path, contents, scenario)
     if scenario is not None:
         with keyed(path):
@@ -57,13 +62,22 @@ def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) 
     return policy
 
 
+def policy_file(source: str | os.PathLike[str], folder: Path = Path()) -> Path:
+    """The file that is meant by a path from this folder, or by the name of the built-in policy."""
+    if source == I_880 and not (folder / source).is_file():
+        return DATA / I_880 / TODAY_FILE
+    return folder / source
+
+
 def doubts_about(policy: Policy, scenario: Scenario) -> list[str]:
     """What suggests an amount in the wrong unit. A policy that does not fit is refused."""
     market = market_of(scenario, policy)
     highest_toll_usd = market.price_usd.max()
     doubts = []
     if highest_toll_usd >= _DOUBTFUL_TOLL_USD:
-        doubts.append(f"key toll: {highest_toll_usd:g} looks like cents. Give dollars.")
+        given = [name for name in ("toll_cap", "toll_rule") if name in policy.to_dict()]
+        name = given[0] if given else "toll"
+        doubts.append(f"key {name}: {highest_toll_usd:g} looks like cents. Give dollars.")
     if market.credit_usd.max() > 10 * market.toll_usd.sum() > 0:
         doubts.append(
             "key credit: it is over ten times all the tolls. If it is yearly, add "
@@ -115,10 +129,10 @@ def policy_keys(place: object, contents: Mapping[str, object]) -> Contents:
     if foreign:
         remedy = 'Remove it or, to give both kinds of help, write kind = "hybrid".'
         raise InputError(f"{place}, key {foreign[0]}: a {kind} policy has no such key. {remedy}")
-    for name, other in _ALTERNATIVES.items():
-        is_given = name in checked or other in checked
-        if name in KEYS[kind] and not is_given:
-            raise InputError(f"{place}, key {name}: missing. A {kind} policy needs it, or {other}.")
+    for name, others in _ALTERNATIVES.items():
+        if name in KEYS[kind] and checked.keys().isdisjoint((name, *others)):
+            remedy = f"A {kind} policy needs it, or {' or '.join(others)}."
+            raise InputError(f"{place}, key {name}: missing. {remedy}")
     return checked | {"kind": kind}
 
 
@@ -155,7 +169,9 @@ def _with_amounts_read(place: object, contents: Contents, scenario: Scenario | N
         is_amount = field != "carpools"  # Those have keys of their own, which `Proposal` checks.
         with faults.noting(), keyed(place):
             read[field] = _as_numbers(read[field], field)
-            if is_amount:
+            if field == "toll_rule":
+                checked_rule(read[field])
+            elif is_amount:
                 amounts(read[field], "", field, share=field in _SHARES)
         if is_amount and scenario is not None and isinstance(read[field], dict):
             read[field] = _with_names_found(place, field, read[field], scenario, faults)

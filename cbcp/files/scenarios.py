@@ -1,30 +1,36 @@
 """Load and save scenarios: as a folder of tables, as one workbook, or from DataFrames."""
 
-import json
 import logging
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from cbcp.errors import InputError
 from cbcp.files import grid
 from cbcp.files.assembly import ScenarioSettings, assemble
-from cbcp.files.bundled import DATA
-from cbcp.files.columns import CURVES, PERIOD_TABLES, PeriodTable
-from cbcp.files.containers import SETTINGS_FILE, Folder, Workbook
-from cbcp.files.formats import NEWEST_FORMAT, check_format, format_needed, is_meant_as_demand
+from cbcp.files.bundled import DATA, I_880
+from cbcp.files.columns import COLUMNS, CURVES
+from cbcp.files.containers import LIST_SETTINGS, SETTINGS_FILE, Folder, Workbook
+from cbcp.files.evidence import evidence_records
+from cbcp.files.formats import (
+    NEWER_SETTINGS,
+    NEWER_TABLES,
+    NEWEST_FORMAT,
+    check_format,
+    format_needed,
+    is_meant_as,
+)
 from cbcp.files.names import key
 from cbcp.files.output import Output, keep_copy
-from cbcp.files.settings import checked_keys, keyed
+from cbcp.files.records import records
+from cbcp.files.settings import as_toml, checked_keys, keyed
 from cbcp.files.spreadsheets import Record, Records, write_csv, write_workbook
 from cbcp.files.table import Faults, read_table
 from cbcp.model.lognormal import BAY_AREA_GRADIENT, BAY_AREA_SIGMA
-from cbcp.model.parts import mean_over_periods
-from cbcp.model.scenario import MOST_PERIODS, Group, Scenario, Segment
+from cbcp.model.periods import checked_hours, checked_names
+from cbcp.model.scenario import MOST_PERIODS, Scenario
 from cbcp.model.values import count, node
 
 if TYPE_CHECKING:
@@ -34,7 +40,8 @@ log = logging.getLogger("cbcp")
 
 SAN_MATEO = "san-mateo"
 SAN_MATEO_LOGNORMAL = "san-mateo-lognormal"
-BUILT_IN = (SAN_MATEO, SAN_MATEO_LOGNORMAL)
+# The folder of each built-in scenario, by its name
+BUILT_IN = {SAN_MATEO: DATA / SAN_MATEO, SAN_MATEO_LOGNORMAL: DATA / SAN_MATEO, I_880: DATA / I_880}
 
 
 # Loading
@@ -44,7 +51,9 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
     """Read a scenario folder or workbook, or give a built-in scenario by its name.
 
     "san-mateo" is the paper's case study. "san-mateo-lognormal" is the same road with values of
-    time that differ from trip to trip: a σ of 0.85, and a gradient of 0.35.
+    time that differ from trip to trip: a σ of 0.85, and a gradient of 0.35. "i-880" is a
+    working day on I-880 north in 2021, calibrated to its lanes. `load_policy` has its tolls under
+    the same name.
     """
     scenario = _read(_open(_path_of(source)))
     if source == SAN_MATEO_LOGNORMAL:
@@ -67,7 +76,7 @@ def _read(container: Folder | Workbook) -> Scenario:
 
 def files_of(source: str | os.PathLike[str]) -> list[Path]:
     """The files that `load_scenario` would read from this folder or workbook."""
-    path = DATA / SAN_MATEO if source in BUILT_IN else _path_of(source)
+    path = BUILT_IN[str(source)] if source in BUILT_IN else _path_of(source)
     return Folder(path).files() if path.is_dir() else [path]
 
 
@@ -75,9 +84,10 @@ def _path_of(source: str | os.PathLike[str]) -> Path:
     """The folder or workbook that is meant. A settings file stands for its folder."""
     path = Path(source)
     if source in BUILT_IN:
-        if (path / SETTINGS_FILE).exists() and path.resolve() != DATA / SAN_MATEO:
+        built_in = BUILT_IN[str(source)]
+        if (path / SETTINGS_FILE).exists() and path.resolve() != built_in:
             log.warning("Using the built-in %s. For the folder here, write ./%s.", source, source)
-        return DATA / SAN_MATEO
+        return built_in
     return path.parent if path.name == SETTINGS_FILE else path
 
 
@@ -104,12 +114,18 @@ def _checked_settings(
     for name, value in contents.items():
         if key(name) == "format":
             check_format(value)
-    given = checked_keys(place, contents, ("format", "periods"), ("name", "no_through"))
+    optional = ("name", "no_through", *NEWER_SETTINGS)
+    given = checked_keys(place, contents, ("format", "periods"), optional)
+    periods = count(given["periods"], "Scenario", "periods", 1, MOST_PERIODS)
+    hours = checked_hours(given.get("hours", ()), periods)
     return ScenarioSettings(
         name=node(given.get("name", default_name), "Scenario", "name"),
-        periods=count(given["periods"], "Scenario", "periods", 1, MOST_PERIODS),
+        periods=periods,
         no_through=given.get("no_through", ()),
         format=int(given["format"]),
+        period_names=checked_names(given.get("period_names", ()), hours, periods),
+        hours=hours,
+        times_per_year=given.get("times_per_year"),
     )
 
 
@@ -120,20 +136,31 @@ def scenario_from_tables(
     *,
     vot: "pd.DataFrame | None" = None,
     demand: "pd.DataFrame | None" = None,
+    offsets: "pd.DataFrame | None" = None,
     name: str = "corridor",
     no_through: Sequence[str] = (),
+    period_names: Sequence[str] = (),
+    hours: Sequence[int] = (),
+    times_per_year: float | None = None,
 ) -> Scenario:
     """Build a scenario from DataFrames that have the columns of its files.
 
-    `vot` and `demand` are the optional tables that replace a group's values in some periods.
+    `vot` and `demand` are the optional tables that replace a group's values in some periods, and
+    `offsets` is the one that corrects the lanes. The other keywords are fields of `Scenario`.
     """
     frames = {"segments": segments, "groups": groups}
-    if vot is not None:
-        frames["vot"] = vot
-    if demand is not None:
-        frames["demand"] = demand
+    for table, frame in {"vot": vot, "demand": demand, "offsets": offsets}.items():
+        if frame is not None:
+            frames[table] = frame
     grids = {table: grid.from_frame(frame, table) for table, frame in frames.items()}
-    contents = {"format": NEWEST_FORMAT, "periods": periods, "no_through": no_through}
+    contents = {
+        "format": NEWEST_FORMAT,
+        "periods": periods,
+        "no_through": no_through,
+        "period_names": period_names,
+        "hours": hours,
+        "times_per_year": times_per_year,
+    }
     return assemble(grids, _checked_settings(contents, "", name), Faults())
 
 
@@ -153,13 +180,17 @@ def save_scenario(
             f"{path}: a scenario is a folder or a workbook. Give {path.stem} or {path.stem}.xlsx."
         )
     _check_curves(scenario, path)
-    tables = records(scenario)
-    settings = {"format": format_needed(tables), "name": scenario.name, "periods": scenario.periods}
+    tables = records(scenario) | evidence_records(scenario.evidence)
+    settings: dict[str, Any] = {"name": scenario.name, "periods": scenario.periods}
+    for name in ("no_through", *NEWER_SETTINGS):
+        if getattr(scenario, name):
+            settings[name] = getattr(scenario, name)
+    settings = {"format": format_needed(tables, settings), **settings}
     with Output(path, overwrite).drafted() as draft:
         if path.suffix.lower() == ".xlsx":
-            _write_sheets(draft, settings, scenario.no_through, tables)
+            _write_sheets(draft, settings, tables)
         else:
-            _write_files(draft, settings, scenario.no_through, tables)
+            _write_files(draft, settings, tables)
             _blank_stale_tables(draft, path, scenario)
 
 
@@ -176,56 +207,48 @@ def _check_curves(scenario: Scenario, path: Path) -> None:
         )
 
 
-def _write_sheets(
-    path: Path, settings: Record, no_through: Sequence[str], tables: Mapping[str, Records]
-) -> None:
+def _write_sheets(path: Path, settings: Mapping[str, Any], tables: Mapping[str, Records]) -> None:
     """Write a workbook, whose last sheet explains the columns."""
-    setting_rows = [{"key": name, "value": value} for name, value in settings.items()]
-    setting_rows += [{"key": "no_through", "value": name} for name in no_through]
+    setting_rows = []
+    for name, value in settings.items():
+        entries = value if name in LIST_SETTINGS else [value]
+        setting_rows += [{"key": name, "value": entry} for entry in entries]
     (guide,) = grid.from_file(DATA / "columns.csv")
     help_rows = [row.cells for row in read_table(guide, ("sheet", "column", "meaning"))]
     write_workbook(path, {"scenario": setting_rows, **tables, "help": help_rows})
 
 
-def _write_files(
-    folder: Path, settings: Record, no_through: Sequence[str], tables: Mapping[str, Records]
-) -> None:
+def _write_files(folder: Path, settings: Record, tables: Mapping[str, Records]) -> None:
     """Write a new folder."""
-    if no_through:
-        settings = {**settings, "no_through": no_through}
-    # JSON writes numbers, text and lists as TOML does.
-    lines = [
-        f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in settings.items()
-    ]
     folder.mkdir()
-    (folder / SETTINGS_FILE).write_text("".join(lines), encoding="utf-8")
+    (folder / SETTINGS_FILE).write_text(as_toml(settings), encoding="utf-8")
     for name, rows in tables.items():
         write_csv(folder / f"{name}.csv", rows)
 
 
 def _blank_stale_tables(draft: Path, target: Path, scenario: Scenario) -> None:
-    """Keep an earlier scenario's tables by period from overriding the new values.
+    """Keep an earlier scenario's optional tables from being read as part of the new one.
 
     A CSV file with only a header replaces such a table, or is read in preference to it.
     """
     if not target.is_dir():
         return
     folder = Folder(target)
-    for name, table in PERIOD_TABLES.items():
+    for name, (required, optional) in COLUMNS.items():
         file = draft / f"{name}.csv"
         if file.exists() or not _would_be_read(folder, name, scenario):
             continue
-        file.write_text(",".join(table.columns.required) + "\n", encoding="utf-8")
+        file.write_text(",".join(required + optional) + "\n", encoding="utf-8")
         if (target / file.name).is_file():
-            _announce_emptying(target / file.name, table)
+            _announce_emptying(target / file.name, required)
 
 
-def _announce_emptying(path: Path, table: PeriodTable) -> None:
+def _announce_emptying(path: Path, required: Sequence[str]) -> None:
     """Warn of an earlier scenario's values, and keep a copy of anything else under that name."""
     why = "is emptied, since it would be read as part of the new scenario"
     try:
         (sheet,) = grid.from_file(path)
-        rows = read_table(sheet, table.columns.required, may_be_empty=True)
+        rows = read_table(sheet, required, may_be_empty=True)
     except InputError:
         keep_copy(path, why)
     else:
@@ -237,65 +260,9 @@ def _would_be_read(folder: Folder, table: str, scenario: Scenario) -> bool:
     """Whether loading this scenario from the folder would take up a table that is there."""
     if not folder.has(table):
         return False
-    if table != "demand":
+    if table not in NEWER_TABLES:
         return True
     try:
-        return is_meant_as_demand(folder.table(table), scenario.group_names)
+        return is_meant_as(table, folder.table(table), scenario.group_names)
     except InputError:
         return True  # Loading would stop at it.
-
-
-def records(scenario: Scenario) -> dict[str, Records]:
-    """The rows of a scenario's tables. A table with no rows is left out.
-
-    A sweep's journal holds a digest of these, so a change here keeps stopped sweeps from resuming.
-    """
-    tables: dict[str, Records] = {
-        "segments": [_segment_record(segment) for segment in scenario.segments],
-        "groups": [_group_record(group) for group in scenario.groups],
-    }
-    for name, table in PERIOD_TABLES.items():
-        rows = _period_records(scenario.groups, table)
-        if rows:
-            tables[name] = rows
-    return tables
-
-
-def _segment_record(segment: Segment) -> Record:
-    return {
-        "segment": segment.name,
-        **asdict(segment.latency),
-        "gp_lanes": segment.gp_lanes,
-        "express_lanes": segment.express_lanes,
-        "length_mi": segment.length_mi,
-        "from_node": segment.from_node,
-        "to_node": segment.to_node,
-    }
-
-
-def _group_record(group: Group) -> Record:
-    """A group's row. Where its values differ by period, the row has their mean."""
-    record = {
-        "group": group.name,
-        "origin": group.origin,
-        "destination": group.destination,
-        "demand_veh": mean_over_periods(group.demand_veh),
-        # Stored digests hold NumPy's mean, whose last bit can differ from an exact one.
-        "vot_per_min": float(np.mean(group.vot_per_min)),
-        "eligible": group.eligible,
-        "bracket": group.bracket,
-    }
-    if group.vot_sigma > 0:  # Stored digests of other scenarios do not have this key.
-        record["vot_sigma"] = group.vot_sigma
-    return record
-
-
-def _period_records(groups: Sequence[Group], table: PeriodTable) -> Records:
-    """A row for every period of each group that has a list of this table's values."""
-    rows = []
-    for group in groups:
-        values = getattr(group, table.column)
-        if isinstance(values, tuple):
-            for period, value in enumerate(values, start=1):
-                rows.append({"group": group.name, "period": period, table.column: value})
-    return rows

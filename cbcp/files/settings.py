@@ -1,4 +1,4 @@
-"""Read a small JSON or TOML file of keys and values."""
+"""Small JSON or TOML files of keys and values."""
 
 import json
 import re
@@ -140,3 +140,30 @@ def checked_keys(
             faults.add(f"{place}, key {name}: missing. It needs {', '.join(required)}.")
     faults.stop_if_any()
     return checked
+
+
+def as_toml(contents: Mapping[str, object]) -> str:
+    """The text of a TOML file. A value that is a table gets a section, after the other keys."""
+    lines = []
+    sections = []
+    for name, value in contents.items():
+        if isinstance(value, Mapping):
+            sections += ["", f"[{name}]", *map(_toml_entry, value.items())]
+        else:
+            lines.append(_toml_entry((name, value)))
+    return "\n".join([*lines, *sections]) + "\n"
+
+
+def _toml_entry(entry: tuple[str, object]) -> str:
+    name, value = entry
+    is_bare = re.fullmatch(r"\w+", name, re.ASCII)
+    return f"{name if is_bare else _toml_value(name)} = {_toml_value(value)}"
+
+
+def _toml_value(value: object) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(map(_toml_entry, value.items()))} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml_value, value))}]"
+    # JSON writes numbers and text as TOML does, but for one control character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

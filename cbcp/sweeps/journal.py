@@ -11,7 +11,7 @@ from pathlib import Path
 
 from cbcp.errors import InputError
 from cbcp.files.output import OVERWRITE, Output
-from cbcp.files.scenarios import records
+from cbcp.files.records import records
 from cbcp.model.scenario import Scenario
 from cbcp.sweeps.figures import FIGURES, Figures, Results
 from cbcp.sweeps.points import Point

@@ -15,7 +15,7 @@ import numpy as np
 
 from cbcp.design.constraints import DEFAULTS
 from cbcp.errors import InputError
-from cbcp.files.policies import as_policy, doubts_about, policy_keys
+from cbcp.files.policies import as_policy, doubts_about, policy_file, policy_keys
 from cbcp.files.scenarios import BUILT_IN, files_of, load_scenario
 from cbcp.files.settings import Contents, check_nesting, checked_keys, keyed, read_settings
 from cbcp.model.proposal import Policy
@@ -30,6 +30,7 @@ MOST_POINTS = 1_000_000
 DOLLAR_KEYS = (
     "toll",
     "toll_per_mile",
+    "toll_rule",
     "credit",
     "credit_by_bracket",
     "credit_per",
@@ -176,7 +177,7 @@ def _largest(values: list[Any]) -> list[object]:
 def _policy_grid(given: object, place: str, folder: Path) -> _PolicyGrid:
     """Only a table of keys has axes. In a policy or its file, a list holds values by period."""
     if isinstance(given, str | os.PathLike):
-        path = folder / given
+        path = policy_file(given, folder)
         contents = policy_keys(path, read_settings(path))
         _refuse_dates(path, contents)
         return _PolicyGrid(_fixed_axes(contents), file_name=str(given))
@@ -220,7 +221,15 @@ def _axis(place: str, key: str, given: object) -> list[object]:
     # One value of carpools is a list already, so only a list of lists is an axis.
     if key == "carpools" and not any(isinstance(value, list) for value in values):
         return [given]
+    # Likewise one toll rule is a list of pairs.
+    if key == "toll_rule" and all(map(_is_pair, values)):
+        return [_without_numpy(given)]
     return [_without_numpy(value) for value in values]
+
+
+def _is_pair(value: object) -> bool:
+    """Whether it is a list of plain values, and not of lists."""
+    return _has_length(value) and not any(map(_has_length, _listed(value)))
 
 
 def _evenly_spaced(place: str, given: Mapping[str, object]) -> Floats:
