@@ -17,6 +17,7 @@ from cbcp.equilibrium.solve import evaluate, solve
 from cbcp.errors import CbcpError, InfeasibleError, InputError, SolverError
 from cbcp.files.policies import load_policy
 from cbcp.files.scenarios import load_scenario, save_scenario, scenario_from_tables
+from cbcp.model.evidence import Evidence
 from cbcp.model.latency import BPR, PiecewiseAffine
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.proposal import Proposal
@@ -32,22 +33,27 @@ from cbcp.theory.assumptions import Assumptions, check_assumptions
 from cbcp.theory.construction import credit_to_discount, discount_to_credit
 
 if TYPE_CHECKING:
+    from cbcp.calibration.validation import Validation, validate
     from cbcp.design.search.simple import optimize_simple
     from cbcp.files.published import published_table
     from cbcp.files.tntp import read_tntp, read_tntp_links
     from cbcp.reports.memo import report
+    from cbcp.reports.validations import report_validation
     from cbcp.sweeps.running import sweep
 
 _forward_old_names()
 
 # Most programs need none of these, so each loads from its module on first use.
 _LATER = {
+    "Validation": "cbcp.calibration.validation",
     "optimize_simple": "cbcp.design.search.simple",
     "published_table": "cbcp.files.published",
     "read_tntp": "cbcp.files.tntp",
     "read_tntp_links": "cbcp.files.tntp",
     "report": "cbcp.reports.memo",
+    "report_validation": "cbcp.reports.validations",
     "sweep": "cbcp.sweeps.running",
+    "validate": "cbcp.calibration.validation",
 }
 
 
@@ -71,6 +77,7 @@ __all__ = [
     "CreditPolicy",
     "Design",
     "DiscountPolicy",
+    "Evidence",
     "Group",
     "InfeasibleError",
     "InputError",
@@ -84,6 +91,7 @@ __all__ = [
     "Sensitivity",
     "SolverError",
     "Split",
+    "Validation",
     "appraise",
     "check_assumptions",
     "compare",
@@ -99,9 +107,11 @@ __all__ = [
     "read_tntp",
     "read_tntp_links",
     "report",
+    "report_validation",
     "save_scenario",
     "scenario_from_tables",
     "sensitivity",
     "solve",
     "sweep",
+    "validate",
 ]

@@ -7,10 +7,13 @@ import pandas as pd
 
 from cbcp.calibration.detectors import Traffic
 from cbcp.calibration.latency import LatencyFit
-from cbcp.calibration.settings import DAYS, CalibrationSettings, Stretch
+from cbcp.calibration.settings import DAYS, CalibrationSettings
+from cbcp.calibration.stretches import Stretch
+from cbcp.model.values import Floats
 from cbcp.wording import many, some
 
 _LEAST_AGREEMENT = 0.5  # A segment's lowest count of the mainline, as a share of its highest
+_LARGEST_MISS = 0.2  # In a segment's time in the peak, as a share of the detectors'
 
 
 def warnings_about(
@@ -19,21 +22,45 @@ def warnings_about(
     fits: dict[str, LatencyFit],
     counts: pd.DataFrame,
 ) -> tuple[str, ...]:
-    """Every reason that was found to doubt the scenario."""
+    """Every reason that was found to doubt the scenario of a peak hour."""
     return (
         *_poor_fits(fits),
+        *_unseen_traffic(settings, traffic),
+        *_missing_peak_hours(settings, traffic),
+        *warnings_about_detectors(settings, traffic, counts),
+    )
+
+
+def warnings_about_detectors(
+    settings: CalibrationSettings, traffic: Traffic, counts: pd.DataFrame
+) -> tuple[str, ...]:
+    """Those that hold for a peak hour and for a whole day alike."""
+    return (
         *_uncounted_nodes(counts),
         *_gaps(settings.segments),
         *_holidays(traffic),
         *_distant_dates(traffic),
-        *_unseen_traffic(settings, traffic),
-        *_missing_peak_hours(settings, traffic),
         *_disagreeing_stations(settings, traffic),
         *_carpool_lanes_left_out(settings, traffic),
         *_stations_without_lanes(traffic),
         *_unknown_stations(settings, traffic),
         *_unused_files(traffic),
     )
+
+
+def missed_speeds(stretches: list[Stretch], modelled_min: Floats, seen_min: Floats) -> list[str]:
+    """A warning, if the curves give times in the peak that are far from the detectors'."""
+    missed = []
+    for stretch, modelled, seen in zip(stretches, modelled_min, seen_min, strict=True):
+        if abs(modelled - seen) > _LARGEST_MISS * seen:
+            speeds_mph = 60 * stretch.length_mi / np.array([modelled, seen])
+            missed.append(f"{stretch.name} ({speeds_mph[0]:.0f} against {speeds_mph[1]:.0f} mph)")
+    if not missed:
+        return []
+    return [
+        f"With no toll, the scenario's speed in the peak is far from the detectors' on "
+        f"{some(missed)}. To match them, give hours in place of peak_hours."
+    ]
 
 
 def _poor_fits(fits: dict[str, LatencyFit]) -> list[str]:
@@ -129,7 +156,8 @@ def _missing_peak_hours(settings: CalibrationSettings, traffic: Traffic) -> list
 
 def _disagreeing_stations(settings: CalibrationSettings, traffic: Traffic) -> list[str]:
     """A warning for each segment where a detector may be stuck, or blind to some lanes."""
-    peak = traffic.peak(settings.peak_hours)
+    peak = traffic.peak(settings.demand_hours)
+    when = "over the day" if settings.is_for_a_day else "in the peak"
     mainline = peak[peak["kind"] == "mainline"]
     warnings = []
     for position, stretch in enumerate(settings.segments):
@@ -137,7 +165,7 @@ def _disagreeing_stations(settings: CalibrationSettings, traffic: Traffic) -> li
         flows_veh = on_segment.groupby("station")["flow_veh_per_h"].mean()
         if flows_veh.min() < _LEAST_AGREEMENT * flows_veh.max():
             warnings.append(
-                f"{stretch.name}: in the peak, station {flows_veh.idxmin()} counts "
+                f"{stretch.name}: {when}, station {flows_veh.idxmin()} counts "
                 f"{flows_veh.min():,.0f} vehicles an hour and station {flows_veh.idxmax()} counts "
                 f"{flows_veh.max():,.0f}, and both are averaged in. If one is faulty, list it in "
                 "skip_stations. If much traffic joins or leaves between them, split the segment."

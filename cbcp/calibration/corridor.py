@@ -3,7 +3,8 @@
 import pandas as pd
 
 from cbcp.calibration.pems.stations import each_once, read_stations
-from cbcp.calibration.settings import CalibrationSettings, Stretch
+from cbcp.calibration.settings import CalibrationSettings
+from cbcp.calibration.stretches import Stretch
 from cbcp.errors import FieldError
 
 KINDS = ("mainline", "carpool", "onramp", "offramp")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cbcp.calibration.demand import Flows, reconcile
-from cbcp.calibration.settings import Stretch
+from cbcp.calibration.stretches import Stretch
 from cbcp.model.values import Floats
 
 

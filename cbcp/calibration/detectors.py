@@ -73,7 +73,7 @@ def read_traffic(settings: CalibrationSettings, progress: bool | None) -> Traffi
     hours, dropped = hourly(
         readings.join(wanted[["lanes", "kind"]], on="station"),
         weekdays=settings.weekdays,
-        hours=settings.fit_hours + settings.peak_hours,
+        hours=settings.fit_hours + settings.demand_hours,
         min_observed_pct=settings.min_observed_pct,
         min_coverage=settings.min_coverage,
     )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cbcp.errors import InputError
-from cbcp.model.latency import PiecewiseAffine
+from cbcp.model.latency import BPR, PiecewiseAffine
 from cbcp.model.values import Floats
 
 SLOW = 1.25  # A point is slow at this multiple of the time at the lightest quarter of the flows.
@@ -19,7 +19,7 @@ class LatencyFit:
     """A fitted curve and its quality.
 
     Attributes:
-        latency: The curve for one lane.
+        latency: The curve for one lane. It is `BPR` only in the calibration of a whole day.
         points: How many points were fitted.
         rmse_min: The root of the mean squared error.
         r_squared: The share of the variance in travel time that the curve explains.
@@ -27,7 +27,7 @@ class LatencyFit:
             road carries at speed. There flow and speed fell together, which no rising curve fits.
     """
 
-    latency: PiecewiseAffine
+    latency: PiecewiseAffine | BPR
     points: int
     rmse_min: float
     r_squared: float
@@ -42,7 +42,7 @@ class LatencyFit:
                 "fell together. A rising curve describes that poorly, and can understate peak "
                 "delay."
             )
-        if self.latency.slope_min_per_veh == 0:
+        if isinstance(self.latency, PiecewiseAffine) and self.latency.slope_min_per_veh == 0:
             return (
                 "Time does not rise with flow in these data, so an express lane would save nothing."
             )
@@ -60,7 +60,17 @@ def fit_latency(lane_flow_veh: ArrayLike, minutes: ArrayLike) -> LatencyFit:
     every such candidate. Points that are not finite are left out.
     """
     flow_veh, time_min = _usable_points(lane_flow_veh, minutes)
-    curve = _best_curve(flow_veh, time_min)
+    return _quality(_best_curve(flow_veh, time_min), flow_veh, time_min)
+
+
+def quality_of(curve: PiecewiseAffine | BPR, lane_flow_veh: Floats, minutes: Floats) -> LatencyFit:
+    """How well any curve describes some points."""
+    order = np.argsort(lane_flow_veh)
+    return _quality(curve, lane_flow_veh[order], minutes[order])
+
+
+def _quality(curve: PiecewiseAffine | BPR, flow_veh: Floats, time_min: Floats) -> LatencyFit:
+    """The same, for points that are in order of flow."""
     mean_squared_error = np.mean((curve.minutes(flow_veh) - time_min) ** 2)
     variance = time_min.var()
     return LatencyFit(

@@ -1,85 +1,38 @@
-"""The paper's calibration from end to end: stations, hours, curves, counts, trips and incomes."""
+"""A calibration from end to end: for the peak hour as in the paper, or for a whole day."""
 
 import logging
+import math
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cbcp.calibration.caveats import assumptions_of, warnings_about
+from cbcp.calibration.accuracy import errors, relative_error, solved_lanes
+from cbcp.calibration.caveats import assumptions_of, missed_speeds, warnings_about
 from cbcp.calibration.counts import balanced_counts
+from cbcp.calibration.day import doubts
+from cbcp.calibration.day.fitting import fit_day
+from cbcp.calibration.day.lanes import Lanes
+from cbcp.calibration.day.sources import from_detectors, from_observed_lanes
 from cbcp.calibration.demand import infer_trips
 from cbcp.calibration.detectors import Traffic, read_traffic
-from cbcp.calibration.latency import LatencyFit, fit_latency
 from cbcp.calibration.places import brackets_by_segment
-from cbcp.calibration.settings import CalibrationSettings, Stretch, load_settings
+from cbcp.calibration.result import Calibration
+from cbcp.calibration.road import fit_segment, in_words
+from cbcp.calibration.settings import CalibrationSettings, load_settings
+from cbcp.calibration.travellers import groups_of, with_values_of
+from cbcp.calibration.validation import validate
+from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InputError
 from cbcp.files.settings import keyed
-from cbcp.model.scenario import Group, Scenario, Segment
+from cbcp.model.evidence import Evidence, ObservedCell
+from cbcp.model.parts import OFFSETS
+from cbcp.model.scenario import Scenario
+from cbcp.wording import some
 
 log = logging.getLogger("cbcp")
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """A scenario, and the evidence for it.
-
-    Attributes:
-        scenario: It solves like any other.
-        fits: Each segment's `LatencyFit`, by name.
-        points: What was fitted: segment, station, time, lane_flow_veh and minutes.
-        counts: Each segment's mainline, entering and leaving flows, as counted and as balanced.
-        brackets: Each segment's income brackets, as from `income_groups`, after any gradient.
-        dropped: The number of readings dropped, by reason.
-        assumptions: The filters and the parameters of the incomes, defaults included, and
-            how many stations were used and left out.
-        warnings: What a reader should know before trusting the scenario.
-    """
-
-    scenario: Scenario
-    fits: dict[str, LatencyFit]
-    points: pd.DataFrame = field(repr=False)
-    counts: pd.DataFrame = field(repr=False)
-    brackets: pd.DataFrame = field(repr=False)
-    dropped: dict[str, int]
-    assumptions: dict[str, Any]
-    warnings: tuple[str, ...]
-
-    def by_segment(self) -> pd.DataFrame:
-        """Each segment's lanes, curve, quality of fit and demand."""
-        rows = {}
-        demands_veh = self.scenario.segment_demand_veh
-        for segment, demand_veh in zip(self.scenario.segments, demands_veh, strict=True):
-            quality = asdict(self.fits[segment.name])
-            curve = quality.pop("latency")
-            rows[segment.name] = {
-                "length_mi": segment.length_mi,
-                "gp_lanes": segment.gp_lanes,
-                **curve,
-                **quality,
-                "demand_veh": demand_veh,
-            }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("segment")
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `cbcp calibrate --json` prints."""
-        return {
-            "segments": self.by_segment().to_dict("index"),
-            "dropped": self.dropped,
-            "assumptions": self.assumptions,
-            "warnings": self.warnings,
-        }
-
-
-class _FittedSegment(NamedTuple):
-    """A segment, the quality of its curve, and the points that the curve was fitted to."""
-
-    segment: Segment
-    fit: LatencyFit
-    points: pd.DataFrame
 
 
 def calibrate(
@@ -92,87 +45,84 @@ def calibrate(
     settings = load_settings(Path(path), data)
     with keyed(path):
         brackets = brackets_by_segment(settings)
-        traffic = read_traffic(settings, progress)
-        fitted = _fit_segments(settings, traffic)
-        counts = balanced_counts(
-            _peak(settings, traffic), settings.segments, settings.uncounted_ramp_veh
-        )
-    segments = [each.segment for each in fitted]
-    scenario = Scenario(segments, _groups(counts, brackets), settings.periods, settings.name)
-    scenario, brackets = _with_lognormal_vot(settings, scenario, brackets)
+        if settings.is_for_a_day:
+            calibration = _whole_day(settings, brackets, progress)
+        else:
+            calibration = _peak_hour(settings, brackets, progress)
+    for warning in calibration.warnings:
+        log.warning("Warning: %s", warning)
+    return calibration
+
+
+def _with_evidence(scenario: Scenario, settings: CalibrationSettings, found: Evidence) -> Scenario:
+    """The scenario with this evidence, and with what the settings add to it."""
+    assumptions = {"vot_sigma": settings.vot_sigma, "vot_gradient": settings.vot_gradient}
+    if not settings.fits_level:
+        assumptions["wage_share"] = settings.income_options["wage_share"]
+    evidence = replace(
+        found,
+        source=" ".join(filter(None, [found.source, settings.source])),
+        measures={name: value for name, value in found.measures.items() if not math.isnan(value)},
+        assumptions=assumptions,
+        checksum=scenario.arrays.checksum,
+    )
+    return replace(scenario, evidence=evidence)
+
+
+# The peak hour
+
+
+def _peak_hour(
+    settings: CalibrationSettings, brackets: pd.DataFrame, progress: bool | None
+) -> Calibration:
+    """The paper's steps: stations, hours, curves, counts, trips and incomes."""
+    traffic = read_traffic(settings, progress)
+    fitted = [
+        fit_segment(stretch, position, traffic, settings.fit_hours)
+        for position, stretch in enumerate(settings.segments)
+    ]
+    peak = _peak(settings, traffic)
+    counts = balanced_counts(peak, settings.segments, settings.uncounted_ramp_veh)
+    scenario = Scenario(
+        segments=[each.segment for each in fitted],
+        groups=groups_of(infer_trips(counts["entering"], counts["leaving"]), brackets),
+        periods=settings.periods,
+        name=settings.name,
+        times_per_year=settings.times_per_year,
+    )
+    scenario = scenario.with_lognormal_vot(settings.vot_sigma, settings.vot_gradient)
+
+    # With no toll, every lane carries the same.
+    arrays = scenario.arrays
+    modelled_min = arrays.shape.minutes(arrays.load_veh / (arrays.express_lanes + arrays.gp_lanes))
+    mainline = peak[peak["kind"] == "mainline"]
+    min_per_mi = (60 / mainline["speed_mph"]).groupby(mainline["segment"]).mean()
+    length_mi = np.array([stretch.length_mi for stretch in settings.segments])
+    seen_min = min_per_mi.reindex(range(length_mi.size)).to_numpy() * length_mi
 
     fits = {each.segment.name: each.fit for each in fitted}
-    warnings = warnings_about(settings, traffic, fits, counts)
-    for warning in warnings:
-        log.warning("Warning: %s", warning)
+    warnings = (
+        *warnings_about(settings, traffic, fits, counts),
+        *missed_speeds(settings.segments, modelled_min[:, 0], seen_min),
+    )
+    evidence = Evidence(
+        source=f"Detector readings in {some([path.name for path in settings.detectors], 3)}.",
+        warnings=warnings,
+        measures={
+            "gp_min_error": relative_error(modelled_min[:, 0], seen_min),
+            "lowest_r_squared": min(fit.r_squared for fit in fits.values()),
+        },
+    )
     return Calibration(
-        scenario=scenario,
+        scenario=_with_evidence(scenario, settings, evidence),
         fits=fits,
         points=pd.concat([each.points for each in fitted], ignore_index=True),
         counts=counts,
-        brackets=brackets,
+        brackets=with_values_of(scenario, brackets, settings.vot_gradient),
         dropped=traffic.dropped,
         assumptions=assumptions_of(settings, traffic),
         warnings=warnings,
     )
-
-
-# The road
-
-
-def _fit_segments(settings: CalibrationSettings, traffic: Traffic) -> list[_FittedSegment]:
-    hours = traffic.during(settings.fit_hours)
-    carpool_stations = traffic.stations[traffic.stations["kind"] == "carpool"]
-    fitted = []
-    for position, stretch in enumerate(settings.segments):
-        has_carpool_station = position in carpool_stations["segment"].to_numpy()
-        on_segment = hours[hours["segment"] == position]
-        fitted.append(_fit_segment(stretch, on_segment, has_carpool_station, traffic.dropped))
-    return fitted
-
-
-def _fit_segment(
-    stretch: Stretch, hours: pd.DataFrame, has_carpool_station: bool, dropped: dict[str, int]
-) -> _FittedSegment:
-    """Fit a curve to a segment's mainline stations, as if each one's speed held all along it."""
-    mainline = hours[(hours["kind"] == "mainline") & (hours["lanes"] > 0)]
-    points = mainline[["station", "time"]].assign(
-        lane_flow_veh=mainline["flow_veh_per_h"] / mainline["lanes"],
-        minutes=60 * stretch.length_mi / mainline["speed_mph"],
-        segment=stretch.name,
-    )
-    points = points.dropna()
-    try:
-        fit = fit_latency(points["lane_flow_veh"], points["minutes"])
-    except InputError as error:
-        raise InputError(
-            f"Segment {stretch.name!r}: {error} Check that its postmiles hold a mainline station "
-            f"with flow, speed and a number of lanes, or relax the filters. {_in_words(dropped)}"
-        ) from None
-    gp_lanes = stretch.gp_lanes or _counted_gp_lanes(
-        mainline, stretch.express_lanes, has_carpool_station
-    )
-    segment = Segment(stretch.name, fit.latency, gp_lanes, stretch.express_lanes, stretch.length_mi)
-    return _FittedSegment(segment, fit, points)
-
-
-def _counted_gp_lanes(mainline: pd.DataFrame, express_lanes: int, has_carpool_station: bool) -> int:
-    """Without a station of its own, the express lane is one of those that the mainline counts.
-
-    A station that is listed shows that the lane is there, even if none of its readings is usable.
-    """
-    lanes: int = round(mainline.groupby("station")["lanes"].first().median())
-    if not has_carpool_station:
-        lanes -= express_lanes
-    return max(lanes, 1)
-
-
-def _in_words(dropped: dict[str, int]) -> str:
-    reasons = "; ".join(f"{rows:,} {reason}" for reason, rows in dropped.items())
-    return f"Readings dropped: {reasons or 'none'}."
-
-
-# The travellers
 
 
 def _peak(settings: CalibrationSettings, traffic: Traffic) -> pd.DataFrame:
@@ -180,36 +130,82 @@ def _peak(settings: CalibrationSettings, traffic: Traffic) -> pd.DataFrame:
     peak = traffic.peak(settings.peak_hours)
     if not (peak["kind"] == "mainline").any():
         problem = "no mainline reading is left in those hours. Give others, or relax the filters."
-        raise FieldError("", "peak_hours", f"{problem} {_in_words(traffic.dropped)}")
+        raise FieldError("", "peak_hours", f"{problem} {in_words(traffic.dropped)}")
     return peak
 
 
-def _groups(counts: pd.DataFrame, brackets: pd.DataFrame) -> list[Group]:
-    """A group for each trip that has traffic, and each income bracket where the trip starts."""
-    trips_veh = infer_trips(counts["entering"], counts["leaving"])
-    groups = []
-    for first, last in np.argwhere(trips_veh > 1e-9 * trips_veh.sum()):
-        origin = counts.index[first]
-        destination = counts.index[last]
-        for bracket in brackets.loc[[origin]].to_dict("records"):
-            group = Group(
-                name=f"{origin} to {destination}, {bracket['bracket']}",
-                origin=origin,
-                destination=destination,
-                demand_veh=trips_veh[first, last] * bracket["share"],
-                vot_per_min=bracket["vot_per_min"],
-                eligible=bracket["eligible"],
-                bracket=bracket["bracket"],
-            )
-            groups.append(group)
-    return groups
+# A whole day
 
 
-def _with_lognormal_vot(
-    settings: CalibrationSettings, scenario: Scenario, brackets: pd.DataFrame
-) -> tuple[Scenario, pd.DataFrame]:
-    """The scenario with its σ and its gradient, and the brackets with the values that result."""
-    gradient = settings.vot_gradient
-    changed = scenario.with_lognormal_vot(settings.vot_sigma, gradient)
-    rescaling = changed.arrays.vot_per_min[0, 0] / scenario.arrays.vot_per_min[0, 0] ** gradient
-    return changed, brackets.assign(vot_per_min=rescaling * brackets["vot_per_min"] ** gradient)
+def _whole_day(
+    settings: CalibrationSettings, brackets: pd.DataFrame, progress: bool | None
+) -> Calibration:
+    """Fit the day, and then solve it afresh, so that the measures of fit are those a user gets."""
+    has_split = bool(settings.observed)
+    source = from_observed_lanes(settings) if has_split else from_detectors(settings, progress)
+    seen = source.day.lanes.at([source.day.hours.index(hour) for hour in source.hours])
+    if not seen.total_veh.any():
+        raise InputError(f"{settings.name}: no traffic was observed in these hours. Give others.")
+    fitted = fit_day(settings, source.day, source.hours, brackets)
+    scenario = fitted.scenario
+    arrays = scenario.arrays
+    solved = solved_lanes(solve(scenario, fitted.policy))
+
+    measures = errors(solved, seen, arrays.has_express)
+    if not has_split:
+        measures = {"gp_min_error": measures["gp_min_error"]}
+    measures["lowest_r_squared"] = min(fit.r_squared for fit in fitted.fits.values())
+    measures["mean_vot_per_h"] = 60 * float(
+        np.average(arrays.vot_per_min, weights=arrays.demand_veh)
+    )
+    level_was_not_found = has_split and settings.fits_level and not fitted.level_is_fitted
+    warnings = (
+        *([] if has_split else [doubts.UNCHECKED_SPLIT]),
+        *doubts.misses(scenario, solved, seen),
+        *doubts.values_of_time(measures, level_was_not_found),
+        *doubts.large_corrections(scenario),
+        *doubts.flat_curves(scenario),
+        *source.warnings,
+    )
+    cells = seen.table(scenario.segment_names, scenario.hours).reset_index()
+    day = tuple(ObservedCell(*row) for row in cells.itertuples(index=False)) if has_split else ()
+    evidence = Evidence(source.description, warnings, measures, day=day)
+    scenario = _with_evidence(scenario, settings, evidence)
+
+    validation = None
+    if settings.held_out:
+        validation = validate(scenario, fitted.policy, list(settings.held_out))
+        measures |= {f"held_out_{name}": value for name, value in validation.measures.items()}
+        warnings += tuple(f"In the test on held-out days: {text}" for text in validation.warnings)
+        scenario = _with_evidence(
+            scenario, settings, replace(evidence, measures=measures, warnings=warnings)
+        )
+
+    assumptions = dict(source.assumptions)
+    if fitted.level_is_fitted:
+        del assumptions["wage_share"]
+    return Calibration(
+        scenario=scenario,
+        fits=fitted.fits,
+        points=fitted.points,
+        counts=source.counts,
+        brackets=with_values_of(scenario, brackets, settings.vot_gradient),
+        dropped=source.dropped,
+        assumptions=assumptions | {"carpools": settings.carpools},
+        warnings=warnings,
+        policy=fitted.policy,
+        day=_day_table(scenario, solved, seen, has_split),
+        validation=validation,
+    )
+
+
+def _day_table(scenario: Scenario, solved: Lanes, seen: Lanes, has_split: bool) -> pd.DataFrame:
+    observed = seen.table(scenario.segment_names, scenario.hours)
+    if not has_split:
+        observed = observed[["gp_min"]]
+    table = solved.table(scenario.segment_names, scenario.hours).join(
+        observed.add_prefix("observed_")
+    )
+    for offset in OFFSETS:
+        table[offset] = scenario.arrays.road[offset].ravel()
+    return table.reset_index()

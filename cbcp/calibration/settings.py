@@ -7,28 +7,35 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from cbcp.calibration.demand import MOST_SEGMENTS
 from cbcp.calibration.incomes import income_groups
-from cbcp.errors import FieldError, InputError, choose_from
+from cbcp.calibration.stretches import (
+    SEGMENT_DEFAULTS,
+    Stretch,
+    check_names,
+    check_order,
+    listed,
+    read_stretch,
+)
+from cbcp.errors import FieldError, choose_from
 from cbcp.files.settings import Contents, checked_keys, keyed, read_settings
 from cbcp.files.table import Faults
-from cbcp.model.lognormal import checked_gradient, checked_sigma
+from cbcp.model.lognormal import BAY_AREA_GRADIENT, BAY_AREA_SIGMA, checked_gradient, checked_sigma
+from cbcp.model.periods import checked_hours
+from cbcp.model.proposal import checked_carpools
 from cbcp.model.scenario import MOST_PERIODS
 from cbcp.model.values import count, flag, label, number
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
-REQUIRED = ("detectors", "incomes", "peak_hours", "segments")
+WORKING_DAYS_A_YEAR = 250
+
+REQUIRED = ("incomes", "segments")
+_NEVER_EMPTY = ("incomes", "detectors", "observed", "peak_hours", "hours")
 _INCOME_DEFAULTS = dict(income_groups.__kwdefaults__ or {})
-# These may be set once for all the segments, and each segment may set its own.
-_SEGMENT_DEFAULTS = {"place": None, "gp_lanes": None, "express_lanes": 1}
-DEFAULTS: Contents = {
-    "name": None,
-    "periods": 5,
+_DETECTOR_DEFAULTS: Contents = {
     "stations": None,
     "freeway": None,
     "direction": None,
@@ -43,28 +50,29 @@ DEFAULTS: Contents = {
     "min_observed_pct": 80,
     "min_coverage": 0.5,
     "uncounted_ramp_veh": 2000,
+}
+_PEAK_DEFAULTS: Contents = {"peak_hours": None, "periods": 5}
+_DAY_DEFAULTS: Contents = {"hours": None, "carpools": [], "held_out": None}
+DEFAULTS: Contents = {
+    "name": None,
+    "source": None,
+    "times_per_year": None,
+    "detectors": None,
+    "observed": None,
+    **_DETECTOR_DEFAULTS,
+    **_PEAK_DEFAULTS,
+    **_DAY_DEFAULTS,
     "vot_sigma": 0,
     "vot_gradient": 1,
     **_INCOME_DEFAULTS,
-    **_SEGMENT_DEFAULTS,
+    **SEGMENT_DEFAULTS,
 }
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """One segment, as the settings describe it. Without `gp_lanes`, the stations give them."""
-
-    name: str
-    from_postmile: float
-    to_postmile: float
-    places: list[str]
-    gp_lanes: int | None
-    express_lanes: int
-
-    @property
-    def length_mi(self) -> float:
-        """The distance between its postmiles."""
-        return round(abs(self.to_postmile - self.from_postmile), 6)
+# A whole day needs a σ, so it does not start from the paper's model.
+_FOR_A_DAY: Contents = {
+    "times_per_year": WORKING_DAYS_A_YEAR,
+    "vot_sigma": BAY_AREA_SIGMA,
+    "vot_gradient": BAY_AREA_GRADIENT,
+}
 
 
 @dataclass(frozen=True)
@@ -73,12 +81,19 @@ class CalibrationSettings:
 
     The fields are the file's keys, except that `weekdays` count from Monday as 0, and that
     `income_options` gathers the keywords of `income_groups`. The filters and those options are
-    checked by the functions that take them.
+    checked by the functions that take them. `fits_level` is whether `wage_share` was left out,
+    so that observed lanes may set the level of the values of time.
     """
 
     name: str
+    source: str | None
     periods: int
+    times_per_year: float | None
     segments: list[Stretch]
+    observed: list[Path]
+    held_out: list[Path]
+    hours: list[int]
+    carpools: list[dict[str, float]]
     detectors: list[Path]
     stations: list[Path]
     incomes: list[Path]
@@ -99,34 +114,79 @@ class CalibrationSettings:
     vot_sigma: float
     vot_gradient: float
     income_options: dict[str, Any]
+    fits_level: bool
+
+    @property
+    def is_for_a_day(self) -> bool:
+        """Whether each hour is to be a period, and not the mean of the peak's hours."""
+        return not self.peak_hours
+
+    @property
+    def demand_hours(self) -> list[int]:
+        """The hours whose traffic is the demand, of a peak or of a day."""
+        return self.peak_hours or self.hours
+
+    @property
+    def files(self) -> list[Path]:
+        """All that are read."""
+        return [*self.observed, *self.held_out, *self.detectors, *self.stations, *self.incomes]
 
 
 def load_settings(path: Path, data: str | os.PathLike[str] | None) -> CalibrationSettings:
     """Read and check a settings file. The files that it names start from `data`, or beside it."""
     folder = Path(data or path.parent)
-    values = DEFAULTS | checked_keys(path, read_settings(path), REQUIRED, tuple(DEFAULTS))
+    given_keys = checked_keys(path, read_settings(path), REQUIRED, tuple(DEFAULTS))
+    with keyed(path):
+        _check_combination(given_keys)
+    values = DEFAULTS | ({} if "peak_hours" in given_keys else _FOR_A_DAY) | given_keys
+    has_stations = "detectors" in given_keys
     values["name"] = str(values["name"] or path.stem)
     income_options = {key: values.pop(key) for key in _INCOME_DEFAULTS}
-    for_all_segments = {key: values.pop(key) for key in _SEGMENT_DEFAULTS}
+    for_all_segments = {key: values.pop(key) for key in SEGMENT_DEFAULTS}
 
     faults = Faults()
     for key, read in _readers(folder).items():
         with faults.noting(), keyed(path):
             values[key] = read(values[key], key)
+            if key in _NEVER_EMPTY and key in given_keys and not values[key]:
+                raise FieldError("", key, "Give at least one.")
     stretches = []
-    for position, given in enumerate(_listed(values.pop("segments")), start=1):
+    for position, given in enumerate(listed(values.pop("segments")), start=1):
         with faults.noting():
-            stretches.append(_stretch(f"{path}, segment {position}", given, for_all_segments))
+            place = f"{path}, segment {position}"
+            stretches.append(read_stretch(place, given, for_all_segments, has_stations))
+    if "peak_hours" not in given_keys and values["vot_sigma"] == 0:
+        faults.add(f"{path}, key vot_sigma: a whole day needs one above 0. Give one such as 0.85.")
     faults.stop_if_any()
-    _check_corridor(path, stretches)
-    return CalibrationSettings(segments=stretches, income_options=income_options, **values)
+    check_names(path, stretches)
+    if has_stations:
+        check_order(path, stretches)
+    return CalibrationSettings(
+        segments=stretches,
+        income_options=income_options,
+        fits_level="wage_share" not in given_keys,
+        **values,
+    )
 
 
-def _listed(value: object) -> list[Any]:
-    """A list as it is, nothing as an empty list, and anything else as a list of one."""
-    if value is None:
-        return []
-    return value if isinstance(value, list) else [value]
+def _check_combination(given: Contents) -> None:
+    """There must be one kind of data and one kind of result, and no key that neither would use."""
+    if "observed" in given:
+        unused = ["detectors", *_DETECTOR_DEFAULTS, *_PEAK_DEFAULTS]
+        why = "it has no use beside observed, which gives a period for each hour of its table."
+    elif "detectors" not in given:
+        raise FieldError("", "detectors", "missing. Give it, or a table of lanes as observed.")
+    elif "hours" in given:
+        unused = list(_PEAK_DEFAULTS)
+        why = "it has no use beside hours, which gives a period for each of them."
+    elif "peak_hours" in given:
+        unused = list(_DAY_DEFAULTS)
+        why = "it needs a whole day, with hours in place of peak_hours."
+    else:
+        raise FieldError("", "peak_hours", "missing. Give it or, for a whole day, hours.")
+    for key in unused:
+        if key in given:
+            raise FieldError("", key, f"{why} Remove it.")
 
 
 # Single keys
@@ -136,10 +196,16 @@ def _readers(folder: Path) -> dict[str, Callable[[object, str], object]]:
     """For each key that is checked here, a function of its value and its name."""
     find_files = partial(_find_files, folder)
     return {
+        "observed": find_files,
+        "held_out": find_files,
+        "hours": _hours_of_a_day,
+        "carpools": lambda given, key: list(checked_carpools(given)),
+        "times_per_year": _times_per_year,
+        "source": _source,
         "detectors": find_files,
         "stations": find_files,
         "incomes": find_files,
-        "peak_hours": _hours,
+        "peak_hours": lambda given, key: [] if given is None else _hours(given, key),
         "fit_hours": _hours,
         "weekdays": _weekdays,
         "skip_stations": _station_numbers,
@@ -159,7 +225,7 @@ def _readers(folder: Path) -> dict[str, Callable[[object, str], object]]:
 def _find_files(folder: Path, patterns: object, key: str) -> list[Path]:
     """The files that some paths or patterns name, each once."""
     files: list[Path] = []
-    for pattern in _listed(patterns):
+    for pattern in listed(patterns):
         label(pattern, "", key)
         if (folder / pattern).is_file():  # Its name may hold characters such as [ and *.
             matches = [pattern]
@@ -171,14 +237,27 @@ def _find_files(folder: Path, patterns: object, key: str) -> list[Path]:
             remedy = "Paths start from the settings file's folder, or from --data."
             raise FieldError("", key, f"no file matches {folder / pattern}. {remedy}")
         files += [folder / match for match in matches]
-    if not files and key in REQUIRED:
-        raise FieldError("", key, "Give at least one file.")
     return list(dict.fromkeys(files))
 
 
 def _hours(given: object, key: str) -> list[int]:
-    hours = _listed(given) or [None]  # An empty list is refused as a missing number would be.
+    hours = listed(given) or [None]  # An empty list is refused as a missing number would be.
     return [count(hour, "", key, 0, 23) for hour in hours]
+
+
+def _hours_of_a_day(given: object, key: str) -> list[int]:
+    hours = [] if given is None else _hours(given, key)
+    return list(checked_hours(hours, len(hours)))
+
+
+def _times_per_year(given: object, key: str) -> float | None:
+    return None if given is None else number(given, "", key, positive=True)
+
+
+def _source(given: object, key: str) -> object:
+    if given is not None:
+        label(given, "", key)
+    return given
 
 
 def _weekdays(given: object, key: str) -> list[int]:
@@ -188,17 +267,17 @@ def _weekdays(given: object, key: str) -> list[int]:
             raise FieldError("", key, f"{name!r} is not a day. {choose_from(name, DAYS)}")
         return DAYS.index(short_name)
 
-    return [position(name) for name in _listed(given)]
+    return [position(name) for name in listed(given)]
 
 
 def _station_numbers(given: object, key: str) -> list[int]:
-    return [count(station, "", key, 0) for station in _listed(given)]
+    return [count(station, "", key, 0) for station in listed(given)]
 
 
 def _dates(given: object, key: str) -> list[datetime.date]:
     """Dates as TOML writes them, or the same as text."""
     dates = []
-    for written in _listed(given):
+    for written in listed(given):
         try:
             dates.append(datetime.date.fromisoformat(str(written)))
         except ValueError:
@@ -220,51 +299,3 @@ def _freeway(given: object, key: str) -> int | None:
     if len(numbers) == 1:
         given = int(numbers[0])
     return count(given, "", key, 1)
-
-
-# Segments
-
-
-def _stretch(place: str, given: object, for_all_segments: Contents) -> Stretch:
-    if not isinstance(given, dict):
-        raise InputError(f"{place}: give a table with name, from_postmile and to_postmile.")
-    required = ("name", "from_postmile", "to_postmile")
-    values = for_all_segments | checked_keys(place, given, required, tuple(_SEGMENT_DEFAULTS))
-    with keyed(place):
-        label(values["name"], "", "name")
-        census_places = _listed(values["place"])
-        for name in census_places or [None]:  # An empty list is refused as a missing name would be.
-            label(name, "", "place")
-        from_postmile = number(values["from_postmile"], "", "from_postmile")
-        to_postmile = number(values["to_postmile"], "", "to_postmile")
-        if from_postmile == to_postmile:
-            problem = "it equals from_postmile. Give the segment a length."
-            raise FieldError("", "to_postmile", problem)
-        gp_lanes = values["gp_lanes"]
-        if gp_lanes is not None:
-            gp_lanes = count(gp_lanes, "", "gp_lanes", 1)
-        express_lanes = count(values["express_lanes"], "", "express_lanes", 0)
-    return Stretch(
-        values["name"], from_postmile, to_postmile, census_places, gp_lanes, express_lanes
-    )
-
-
-def _check_corridor(path: Path, stretches: list[Stretch]) -> None:
-    """The segments must have different names, and follow one another."""
-    names = {stretch.name for stretch in stretches}
-    if not 1 <= len(stretches) <= MOST_SEGMENTS or len(names) < len(stretches):
-        raise InputError(
-            f"{path}, key segments: give 1 to {MOST_SEGMENTS}, each with its own name."
-        )
-    for position, (before, after) in enumerate(pairwise(stretches), start=2):
-        if not _follows(before, after):
-            raise InputError(
-                f"{path}, segment {position}: {after.name!r} does not follow {before.name!r}. "
-                "List the segments in travel order, each starting where the last one ended."
-            )
-
-
-def _follows(before: Stretch, after: Stretch) -> bool:
-    """Whether `after` runs the same way, and starts no sooner than `before` ends."""
-    postmiles = [before.from_postmile, before.to_postmile, after.from_postmile, after.to_postmile]
-    return postmiles in (sorted(postmiles), sorted(postmiles, reverse=True))

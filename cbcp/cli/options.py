@@ -50,7 +50,7 @@ def add_question(commands: Commands, name: str, purpose: str, act: Act) -> Argum
     """Add a command that answers a question about a scenario, and return its parser."""
     parser = add_command(commands, name, purpose, act)
     parser.add_argument(
-        "scenario", help="a scenario folder or workbook, san-mateo or san-mateo-lognormal"
+        "scenario", help="a scenario folder or workbook, san-mateo, san-mateo-lognormal or i-880"
     )
     add_json(parser)
     return parser

@@ -1,24 +1,36 @@
-"""`init` and `calibrate`, which write scenarios."""
+"""`init` and `calibrate`, which write scenarios, and `validate`, which tests one."""
 
 import shlex
 from argparse import Namespace
 from pathlib import Path
 
 import cbcp
-from cbcp.cli.options import Commands, add_amount, add_command, add_json, add_overwrite, printed
+from cbcp.cli.options import (
+    Commands,
+    Once,
+    add_amount,
+    add_command,
+    add_json,
+    add_overwrite,
+    add_question,
+    printed,
+)
 from cbcp.errors import InputError
 from cbcp.files.bundled import DATA
 from cbcp.files.output import Output, check_not_among
+from cbcp.files.policies import save_today
+from cbcp.files.scenarios import today_file
 from cbcp.model.lognormal import checked_gradient, checked_sigma
 from cbcp.model.scenario import MOST_SLICES, Scenario
 from cbcp.model.values import count
-from cbcp.reports import summaries
+from cbcp.reports import evidence, summaries
 
 
 def add_to(commands: Commands) -> None:
     """Add these commands."""
     _add_init(commands)
     _add_calibrate(commands)
+    _add_validate(commands)
 
 
 def _add_init(commands: Commands) -> None:
@@ -31,7 +43,7 @@ def _add_init(commands: Commands) -> None:
         dest="source",
         default=DATA / "example",
         metavar="SCENARIO",
-        help="copy this scenario, such as san-mateo (default: a small invented one)",
+        help="copy this scenario, such as i-880, and any today.toml (default: an invented one)",
     )
     add_amount(parser, "--vot-sigma", "SIGMA", "give every group this vot_sigma, such as 0.85")
     meaning = "raise the mean values of time to this power, such as 0.35, and keep their average"
@@ -48,8 +60,30 @@ def _init(args: Namespace) -> str:
     notes = summaries.of_changed_values(source, scenario)
     if args.slices is not None:
         scenario = scenario.with_slices(count(args.slices, "init", "--slices", 1, MOST_SLICES))
+    if source.is_as_fitted and not scenario.is_as_fitted:
+        notes.append(f"{evidence.CHANGED} To keep that traffic, calibrate again with these values.")
+
+    today = _today_to_copy(args.source, source, args.output, args.overwrite)
     cbcp.save_scenario(scenario, args.output, overwrite=args.overwrite)
-    return "\n".join([*notes, f"Wrote {args.output}. Edit it, {_next_step(args.output)}"])
+    if today is None:
+        return "\n".join([*notes, f"Wrote {args.output}. Edit it, {_next_step(args.output)}"])
+    policy_path = today_file(args.output)
+    with Output(policy_path, overwrite=True).drafted() as draft:
+        draft.write_bytes(today)
+    wrote = f"Wrote {args.output}, and today's policy in {policy_path}."
+    return "\n".join([*notes, f"{wrote} Edit them, {_next_step(args.output, policy_path)}"])
+
+
+def _today_to_copy(source: str, scenario: Scenario, output: Path, overwrite: bool) -> bytes | None:
+    """The policy file that a calibrated scenario has beside it, if there is room for a copy."""
+    original = today_file(source)
+    if scenario.evidence is None or not original.is_file():
+        return None
+    contents = original.read_bytes()
+    copy = today_file(output)
+    if not (copy.is_file() and copy.read_bytes() == contents):
+        Output(copy, overwrite).check()
+    return contents
 
 
 def _with_lognormal_vot(source: Scenario, sigma: float | None, gradient: float | None) -> Scenario:
@@ -64,7 +98,7 @@ def _with_lognormal_vot(source: Scenario, sigma: float | None, gradient: float |
 
 
 def _add_calibrate(commands: Commands) -> None:
-    purpose = "build a scenario from detector and census files"
+    purpose = "build a scenario from observed lanes or detector files, and census files"
     parser = add_command(commands, "calibrate", purpose, _calibrate)
     parser.add_argument(
         "settings", help="a TOML or JSON file that names the files and the segments"
@@ -86,21 +120,25 @@ def _calibrate(args: Namespace) -> str:
     from cbcp.reports import fits
 
     settings = load_settings(Path(args.settings), args.data)
-    check_not_among([*settings.detectors, *settings.stations, *settings.incomes], args.output)
     page_path = _page_path(args.output)
-    page_output = Output(page_path, args.overwrite)
-    Output(args.output, args.overwrite).check()
-    page_output.check()
+    policy_path = today_file(args.output) if settings.is_for_a_day else None
+    for path in filter(None, [args.output, page_path, policy_path]):
+        check_not_among([Path(args.settings), *settings.files], path)
+        Output(path, args.overwrite).check()
 
     calibration = calibrate(args.settings, args.data, progress=True)
     page = fits.page(calibration)  # It is drawn first, so that a failure writes nothing.
     cbcp.save_scenario(calibration.scenario, args.output, overwrite=args.overwrite)
-    with page_output.drafted() as draft:
+    with Output(page_path, args.overwrite).drafted() as draft:
         draft.write_text(page, encoding="utf-8")
+    wrote = f"Wrote {args.output}."
+    if calibration.policy is not None and policy_path is not None:
+        save_today(calibration.policy, policy_path, overwrite=args.overwrite)
+        wrote = f"Wrote {args.output}, and today's policy in {policy_path}."
 
     text = (
         f"{summaries.of_calibration(calibration)}\n\n"
-        f"Wrote {args.output}. See the fits in {page_path}, {_next_step(args.output)}"
+        f"{wrote} See the fits in {page_path}, {_next_step(args.output, policy_path)}"
     )
     return printed(args, calibration, lambda _: text)
 
@@ -112,5 +150,37 @@ def _page_path(output: Path) -> Path:
     return output / "calibration.html"
 
 
-def _next_step(output: Path) -> str:
-    return f"and then run:\n  cbcp compare {shlex.quote(str(output))} --weights 1,1,1"
+def _next_step(output: Path, policy: Path | None = None) -> str:
+    words = ["compare", str(output), "--weights", "1,1,1"]
+    if policy is not None:
+        words = ["solve", str(output), "--policy", str(policy)]
+    return f"and then run:\n  cbcp {shlex.join(words)}"
+
+
+def _add_validate(commands: Commands) -> None:
+    purpose = "test a scenario against observations that it was not fitted to"
+    parser = add_question(commands, "validate", purpose, _validate)
+    parser.add_argument(
+        "--policy", required=True, action=Once, metavar="FILE", help="such as today.toml"
+    )
+    parser.add_argument(
+        "--observed",
+        required=True,
+        action="append",
+        metavar="FILE",
+        help="a table of observed lanes; repeat it to join several",
+    )
+    parser.add_argument("--output", type=Path, metavar="FILE", help="write charts as an .html page")
+    add_overwrite(parser, "replace a page that cbcp did not write, or that was changed")
+
+
+def _validate(args: Namespace) -> str:
+    scenario = cbcp.load_scenario(args.scenario)
+    policy = cbcp.load_policy(args.policy, scenario)
+    validation = cbcp.validate(scenario, policy, args.observed)
+    if args.output is None:
+        return printed(args, validation, summaries.of_validation)
+    check_not_among(map(Path, [args.policy, *args.observed]), args.output)
+    cbcp.report_validation(validation, args.output, overwrite=args.overwrite)
+    wrote = f"See the charts in {args.output}."
+    return printed(args, validation, lambda found: f"{summaries.of_validation(found)}\n\n{wrote}")

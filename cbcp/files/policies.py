@@ -13,7 +13,7 @@ from cbcp.files.bundled import DATA, I_880, TODAY_FILE
 from cbcp.files.names import Names, folded
 from cbcp.files.numerals import as_number
 from cbcp.files.output import Output
-from cbcp.files.settings import Contents, checked_keys, keyed, read_settings
+from cbcp.files.settings import Contents, as_toml, checked_keys, keyed, read_settings
 from cbcp.files.table import Faults
 from cbcp.model.market import market_of
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
@@ -46,6 +46,12 @@ _PLAIN_CLASSES: dict[str, type[CreditPolicy | DiscountPolicy]] = {
     "discount": DiscountPolicy,
 }
 _DOUBTFUL_TOLL_USD = 25
+_TODAY_HEADING = """\
+# The tolls and carpools under which the scenario gives the day that was observed.
+# To try a discount, copy this file and change name and discount. For a credit, also change kind to
+# "credit", and replace discount by such keys as credit = 200, credit_per = "year" and cash = true.
+# A toll_rule has pairs of [express vehicles a lane, dollars]. Other keys go above its heading.
+"""
 
 
 def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Policy:
@@ -105,6 +111,13 @@ def save_policy(policy: Policy, path: Path, *, overwrite: bool = False) -> None:
     with Output(path, overwrite).drafted() as draft:
         text = json.dumps(policy.to_dict(), indent=2, ensure_ascii=False)
         draft.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+def save_today(policy: Policy, path: Path, *, overwrite: bool = False) -> None:
+    """Write a calibration's policy as TOML, which people will copy and edit."""
+    with Output(path, overwrite).drafted() as draft:
+        text = _TODAY_HEADING + as_toml(policy.to_dict())
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
 def load_constraints(path: str | os.PathLike[str], scenario: Scenario) -> Contents:

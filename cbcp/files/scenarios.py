@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from cbcp.errors import InputError
 from cbcp.files import grid
 from cbcp.files.assembly import ScenarioSettings, assemble
-from cbcp.files.bundled import DATA, I_880
+from cbcp.files.bundled import DATA, I_880, TODAY_FILE
 from cbcp.files.columns import COLUMNS, CURVES
 from cbcp.files.containers import LIST_SETTINGS, SETTINGS_FILE, Folder, Workbook
 from cbcp.files.evidence import evidence_records
@@ -78,6 +78,13 @@ def files_of(source: str | os.PathLike[str]) -> list[Path]:
     """The files that `load_scenario` would read from this folder or workbook."""
     path = BUILT_IN[str(source)] if source in BUILT_IN else _path_of(source)
     return Folder(path).files() if path.is_dir() else [path]
+
+
+def today_file(scenario: str | os.PathLike[str]) -> Path:
+    """Where today's policy goes with a scenario: in its folder, or beside its workbook."""
+    path = BUILT_IN[str(scenario)] if scenario in BUILT_IN else _path_of(scenario)
+    is_workbook = path.suffix.lower() in grid.WORKBOOKS
+    return path.with_name(TODAY_FILE) if is_workbook else path / TODAY_FILE
 
 
 def _path_of(source: str | os.PathLike[str]) -> Path:

@@ -82,7 +82,7 @@ class Proposal:
         fraction(self.enrolment, "Policy", "enrolment")
         if self.name is not None:
             label(self.name, "Policy", "name")
-        store(self, "carpools", _checked_carpools(self.carpools))
+        store(self, "carpools", checked_carpools(self.carpools))
 
     def _check_tolls(self) -> None:
         if self.toll_rule is not None:
@@ -174,7 +174,8 @@ def _is_one_number_by_name(checked: object) -> bool:
     return isinstance(checked, dict) and all(isinstance(each, float) for each in checked.values())
 
 
-def _checked_carpools(given: object) -> tuple[dict[str, float], ...]:
+def checked_carpools(given: object) -> tuple[dict[str, float], ...]:
+    """Each kind of carpool, as its share and its discount."""
     entries = given if isinstance(given, list | tuple) else [given]
     carpools = []
     for entry in entries:

@@ -1,10 +1,13 @@
-"""What a reader must know before trusting an outcome: that it is approximate, or one of many."""
+"""What a reader must know before trusting an outcome: that it is approximate, tied or slow."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from cbcp.design.result import Design
 from cbcp.equilibrium.outcome import Outcome
+from cbcp.wording import some
 
 # Why a subsidy can move nobody, and what to do about it
 ONE_VALUE = (
@@ -32,7 +35,7 @@ class Spread(NamedTuple):
 
 def caveats(outcome: Outcome, design: Design | None = None) -> list[str]:
     """A paragraph for each caveat. With the outcome's `design`, they cover its goals too."""
-    notes = []
+    notes = missed_speeds(outcome)
     if outcome.approximate:
         notes.append(
             "This is the paper's approximation, because eligible values of time vary by period. "
@@ -49,6 +52,24 @@ def caveats(outcome: Outcome, design: Design | None = None) -> list[str]:
             sentences.append("Some of them miss a constraint.")
         notes.append(" ".join(sentences))
     return notes
+
+
+def missed_speeds(outcome: Outcome) -> list[str]:
+    """A sentence on where the toll is at its cap and the lane too slow, if that is so anywhere."""
+    scenario = outcome.scenario
+    places = []
+    for segment, missed, minutes in zip(
+        scenario.segments, outcome.speed_missed, outcome.express_time_min, strict=True
+    ):
+        if missed.any():
+            periods = [scenario.period_name(period) for period in np.flatnonzero(missed).tolist()]
+            mph = 60 * (segment.length_mi or 0) / minutes[missed].max()
+            places.append(
+                f"on {segment.name} ({some(periods, 6)}), where it falls to {mph:.1f} mph"
+            )
+    if not places:
+        return []
+    return [f"Even at its cap, the toll cannot hold the express lane's speed {'; '.join(places)}."]
 
 
 def _how_equilibria_differ(outcome: Outcome, design: Design | None) -> str:

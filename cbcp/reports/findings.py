@@ -12,7 +12,7 @@ from cbcp.planning.appraisal import STANDARD_MPH, Appraisal
 from cbcp.planning.matching import MEASURES, Match
 from cbcp.planning.ranking import Sensitivity
 from cbcp.planning.response import moves_nobody
-from cbcp.reports.caveats import ONE_VALUE
+from cbcp.reports.caveats import ONE_VALUE, missed_speeds
 from cbcp.wording import num, usd
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ def appraisal_findings(appraisal: Appraisal) -> list[str]:
             *_effects(changes[changes["proposal"] == name]),
             *_access_over_ties(total),
             *_slowest_lane(speeds[speeds["proposal"] == name]),
+            *missed_speeds(appraisal.outcomes[str(name)]),
         ]
         if moves_nobody(appraisal.outcomes[str(name)]):
             sentences.append(f"Its subsidy moves nobody. {ONE_VALUE}")

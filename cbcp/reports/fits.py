@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cbcp.calibration import Calibration
+from cbcp.model.latency import shape_of
+from cbcp.reports import days, validations
 from cbcp.reports.page import render
 from cbcp.reports.plotting import AMBER, GREY, Chart, plot, titled
 
@@ -21,12 +23,21 @@ HEADINGS = {
     "free_flow_min": "Free flow (min)",
     "threshold_veh": "Threshold (veh)",
     "slope_min_per_veh": "Slope (min/veh)",
+    "capacity_veh": "BPR capacity",
+    "bpr_alpha": "BPR alpha",
+    "bpr_power": "BPR power",
     "points": "Points",
     "rmse_min": "RMS error (min)",
     "r_squared": "R²",
     "breakdown_share": "Delay in breakdown",
 }
-DIGITS = {"Threshold (veh)": ",.0f", "Slope (min/veh)": ".5f", "Delay in breakdown": ".0%"}
+DIGITS = {
+    "BPR capacity": ",.0f",
+    "BPR power": "g",
+    "Threshold (veh)": ",.0f",
+    "Slope (min/veh)": ".5f",
+    "Delay in breakdown": ".0%",
+}
 
 INCOME_HEADINGS = {
     "vot_per_min": "Value of time ($/min)",
@@ -59,9 +70,13 @@ def _panel(found: Calibration, segment: str) -> Chart:
         size_px=(270, 150),
     )
 
-    # The curve is straight on each side of its threshold, so three points draw it.
+    # The paper's curve is straight on each side of its threshold, so three points draw it.
     latency = found.fits[segment].latency
-    corners_veh = np.array([0, latency.threshold_veh, points["lane_flow_veh"].max()])
+    shape = shape_of(latency)
+    steps = 2 if shape.power == 1 else 30
+    corners_veh = np.append(
+        0, np.linspace(shape.threshold_veh, points["lane_flow_veh"].max(), steps)
+    )
     curve = plot(
         pd.DataFrame({FLOW: corners_veh, TIME: latency.minutes(corners_veh)}),
         x=FLOW,
@@ -74,7 +89,7 @@ def _panel(found: Calibration, segment: str) -> Chart:
 def fits(found: Calibration) -> pd.DataFrame:
     """Each curve and its quality, under headings for people."""
     table = found.by_segment().reset_index()
-    return table[list(HEADINGS)].rename(columns=HEADINGS)
+    return table[[name for name in HEADINGS if name in table]].rename(columns=HEADINGS)
 
 
 def counts(found: Calibration) -> pd.DataFrame:
@@ -94,9 +109,17 @@ def incomes(found: Calibration) -> pd.DataFrame:
 
 def page(found: Calibration) -> str:
     """What `cbcp calibrate` writes beside the scenario."""
+    held_out = found.validation
     return render(
         "calibration.html",
         calibration=found,
+        is_day=found.day is not None,
+        reproduced=days.reproduced(found),
+        toll_rules=days.toll_rules(found),
+        corrections=None if found.day is None else days.corrections(found.day),
+        held_out_findings=[] if held_out is None else validations.findings(held_out),
+        held_out_errors=None if held_out is None else validations.errors(held_out),
+        meaning_of_errors=validations.MEANING,
         most_points=MOST_POINTS,
         curves=curves(found),
         fits=fits(found),

@@ -22,6 +22,7 @@ from cbcp.planning.appraisal import Appraisal, appraise
 from cbcp.planning.naming import Proposals
 from cbcp.planning.ranking import SPANS, Contest, Sensitivity, Trials
 from cbcp.planning.records import as_records
+from cbcp.reports import evidence
 from cbcp.reports import proposals as shown
 from cbcp.reports.page import render
 from cbcp.reports.plotting import Chart
@@ -114,6 +115,7 @@ def _page(appraisal: Appraisal, progress: bool | None) -> str:
         breakdowns=[_breakdown(appraisal, "bracket"), _breakdown(appraisal, "origin")],
         sensitivities=_sensitivities(appraisal, progress),
         assumptions=_assumptions(appraisal),
+        evidence=evidence.in_full(appraisal.baseline.scenario),
     )
 
 
@@ -193,5 +195,6 @@ def _vehicles(scenario: Scenario) -> str:
     fewest = num(by_period_veh.min(), ",.0f")
     most = num(by_period_veh.max(), ",.0f")
     if fewest == most:
-        return f"{mean} vehicles travel in each peak hour"
-    return f"On average {mean} vehicles travel in a peak hour (from {fewest} to {most})"
+        return f"{mean} vehicles travel in each {'hour' if scenario.hours else 'peak hour'}"
+    an_hour = "an hour" if scenario.hours else "a peak hour"
+    return f"On average {mean} vehicles travel in {an_hour} (from {fewest} to {most})"

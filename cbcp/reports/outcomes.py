@@ -41,6 +41,8 @@ def lane_table(outcome: Outcome) -> "pd.DataFrame":
     table = pd.DataFrame(index=index)
     for column, by_lane in columns.items():
         table[column] = np.stack(by_lane[: len(lanes)], axis=1).ravel()
+    if scenario.period_names:
+        table["period_name"] = np.tile(scenario.period_names, len(lanes) * len(scenario.segments))
     if scenario.is_network:
         for end in ("from_node", "to_node"):
             nodes = [getattr(segment, end) for segment in scenario.segments]

@@ -14,6 +14,7 @@ from cbcp.model.values import Floats
 from cbcp.planning.appraisal import Appraisal
 from cbcp.planning.matching import Match
 from cbcp.planning.ranking import Sensitivity
+from cbcp.reports import evidence
 from cbcp.reports.caveats import caveats
 from cbcp.reports.designs import single_credit_verdict, time_and_money
 from cbcp.reports.terminal import Column, frame_table, page, table
@@ -22,13 +23,25 @@ from cbcp.theory.assumptions import Assumptions
 from cbcp.wording import gap, usd
 
 if TYPE_CHECKING:
-    from cbcp.calibration import Calibration
+    from cbcp.calibration import Calibration, Validation
+
+# What each measure of a day's fit is about
+_MISSES = {
+    "express_error": "express flows",
+    "express_min_error": "express times",
+    "gp_min_error": "general lanes' times",
+    "toll_error": "tolls",
+}
 
 
 def of_outcome(outcome: Outcome) -> str:
     """What `cbcp solve` prints."""
     totals = table({"All periods": _outcome_column(outcome)}, outcome.scenario.name)
-    return page([totals, _segment_table(outcome)], caveats(outcome))
+    tables = [totals, _segment_table(outcome)]
+    if outcome.scenario.period_names or outcome.solution.market.toll_rule is not None:
+        tables.append(_toll_table(outcome))
+    notes = [*_yearly_revenue(outcome), *caveats(outcome), *evidence.in_brief(outcome.scenario)]
+    return page(tables, notes)
 
 
 def of_design(design: Design) -> str:
@@ -46,6 +59,7 @@ def of_design(design: Design) -> str:
         notes.extend(_credits(outcome))
     notes.extend(_on_weights(design))
     notes.extend(caveats(outcome, design))
+    notes.extend(evidence.in_brief(outcome.scenario))
     return page(tables, notes)
 
 
@@ -73,6 +87,7 @@ def of_comparison(comparison: Comparison) -> str:
     notes = [
         *caveats(credit.outcome, credit),
         *caveats(discount.outcome, discount),
+        *evidence.in_brief(credit.outcome.scenario),
         *_on_weights(credit),
         time_and_money(comparison.split),
     ]
@@ -104,7 +119,7 @@ def of_appraisal(appraisal: Appraisal) -> str:
         proposals.changes(appraisal, "origin"),
     ]
     tables = [frame_table(frame, proposals.DIGITS) for frame in frames]
-    return page(tables, appraisal.findings)
+    return page(tables, [*appraisal.findings, *evidence.in_brief(appraisal.baseline.scenario)])
 
 
 def of_match(match: Match) -> str:
@@ -125,7 +140,25 @@ def of_calibration(calibration: "Calibration") -> str:
     curves = frame_table(fits.fits(calibration), fits.DIGITS)
     counts = [f"{readings:,} {reason}" for reason, readings in calibration.dropped.items()]
     dropped = "; ".join(counts) or "none"
-    return f"{curves}\n\nReadings dropped: {dropped}."
+    notes = [f"Readings dropped: {dropped}."]
+    measures = calibration.measures
+    if calibration.day is not None:
+        misses = [
+            f"{figure} by {measures[name]:.1%}"
+            for name, figure in _MISSES.items()
+            if name in measures
+        ]
+        notes.append(f"Under today's policy, it misses the average day's {', '.join(misses)}.")
+    held_out = [] if calibration.validation is None else [of_validation(calibration.validation)]
+    return "\n\n".join([page([curves], notes), *held_out])
+
+
+def of_validation(validation: "Validation") -> str:
+    """What `cbcp validate` prints."""
+    from cbcp.reports import validations  # It needs pandas and Altair, which are slow to import.
+
+    errors = frame_table(validations.errors(validation), ".1%")
+    return page([errors], [*validations.findings(validation), validations.MEANING])
 
 
 def of_changed_values(source: Scenario, changed: Scenario) -> list[str]:
@@ -208,6 +241,25 @@ def _segment_table(outcome: Outcome) -> str:
     if scenario.is_network:
         columns["All vehicles"] = _means(scenario, outcome.segment_flow, ",.1f")
     return table(columns, "Mean by period")
+
+
+def _toll_table(outcome: Outcome) -> str:
+    """The toll in each period, with a column for each segment that has an express lane."""
+    scenario = outcome.scenario
+    periods = [scenario.period_name(period) for period in range(scenario.periods)]
+    columns = {}
+    for segment, tolls_usd in zip(scenario.segments, outcome.toll, strict=True):
+        if segment.express_lanes:
+            tolls = [f"{toll_usd:,.2f}" for toll_usd in tolls_usd]
+            columns[segment.name] = dict(zip(periods, tolls, strict=True))
+    return table(columns, "Toll ($)")
+
+
+def _yearly_revenue(outcome: Outcome) -> list[str]:
+    times = outcome.scenario.times_per_year
+    if times is None:
+        return []
+    return [f"At {times:g} times a year, the revenue is {usd(times * outcome.revenue)} a year."]
 
 
 def _means(scenario: Scenario, values: Floats, spec: str) -> Column:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cbcp.model.proposal import Policy, Proposal, as_proposal, credit_share, eligible_may_pay_cash
 from cbcp.model.scenario import Scenario
+from cbcp.model.tolls import GivenRule
 from cbcp.model.values import Amounts
 from cbcp.wording import usd
 
@@ -33,7 +34,25 @@ def _toll(proposal: Proposal) -> str:
         charges.append(f"{_span(proposal.toll, _dollars)} a segment")
     if proposal.toll_per_mile is not None:
         charges.append(f"{_span(proposal.toll_per_mile, _dollars)} a mile")
-    return f"A toll of {' plus '.join(charges)}."
+    if proposal.toll_rule is not None:
+        charges.insert(
+            0, f"{_rule_span(proposal.toll_rule)} a segment, rising with express traffic"
+        )
+    sentences = [f"A toll of {' plus '.join(charges)}."]
+    if proposal.toll_cap is not None:
+        cap = _span(proposal.toll_cap, _dollars)
+        if proposal.min_speed_mph is None:
+            sentences.append(f"It is capped at {cap}.")
+        else:
+            speed = _span(proposal.min_speed_mph, lambda mph: f"{mph:g}")
+            sentences.append(f"It rises as far as is needed to hold {speed} mph, up to {cap}.")
+    return " ".join(sentences)
+
+
+def _rule_span(rule: GivenRule) -> str:
+    """From the least toll in a rule to the most."""
+    by_segment = rule.values() if isinstance(rule, Mapping) else [rule]
+    return _span([toll_usd for pairs in by_segment for _, toll_usd in pairs], _dollars)
 
 
 def _discount(proposal: Proposal) -> list[str]:
@@ -50,6 +69,13 @@ def _credit(proposal: Proposal, scenario: Scenario) -> list[str]:
 
     if proposal.credit_per == "periods":
         size = f"A credit of {offer}, for all the periods together."
+    elif scenario.hours:
+        # The periods are the hours of a day, and each traveller is in only one of them.
+        share = credit_share(proposal, periods=1)
+        size = (
+            f"A credit each {proposal.credit_per} of {offer}. At {proposal.trips_per_year:g} trips "
+            f"a year, each trip has {100 * share:.3g}% of it."
+        )
     else:
         share = credit_share(proposal, scenario.periods)
         size = (

@@ -1,0 +1,71 @@
+"""The same observed day under other assumptions about values of time."""
+
+from dataclasses import replace
+
+from cbcp.calibration.day.choices import fit_choices
+from cbcp.equilibrium.solve import solve
+from cbcp.errors import FieldError, InputError
+from cbcp.model.lognormal import LARGEST_GRADIENT, checked_gradient, checked_sigma
+from cbcp.model.proposal import Policy
+from cbcp.model.scenario import Scenario
+
+
+def recalibrate(
+    scenario: Scenario,
+    today: Policy,
+    *,
+    vot_sigma: float | None = None,
+    vot_gradient: float | None = None,
+) -> Scenario:
+    """A calibrated scenario under other assumptions, which still gives today's road.
+
+    Observed lanes cannot tell what σ and the gradient are, so a result should be shown for several.
+    Changing them alone would move today's traffic. This also fits the level of the values of time
+    and the bonuses again, so that `today` gives the same flows, times and tolls as before.
+
+    Args:
+        scenario: From `calibrate`, for a whole day.
+        today: The policy that was fitted with it, or any other without a credit.
+        vot_sigma: Every group's new σ. By default it stays as it was calibrated.
+        vot_gradient: The new power of income. It replaces the old one, and does not multiply it.
+    """
+    evidence = scenario.evidence
+    if evidence is None or not scenario.arrays.has_offsets or not evidence.assumptions:
+        raise InputError(
+            f"recalibrate: {scenario.name!r} was not calibrated for a whole day. Use "
+            "cbcp.calibration.calibrate, or else Scenario.with_lognormal_vot."
+        )
+    before = solve(scenario, today)
+    if before.solution.market.has_credit:
+        raise FieldError("recalibrate", "today", "it gives a credit. Give a policy without one.")
+
+    old_gradient = evidence.assumptions.get("vot_gradient", 1.0)
+    sigma = scenario.arrays.vot_sigma.max() if vot_sigma is None else vot_sigma
+    gradient = old_gradient if vot_gradient is None else vot_gradient
+    sigma = checked_sigma(sigma, "recalibrate", "vot_sigma")
+    gradient = checked_gradient(gradient, "recalibrate", "vot_gradient")
+    if sigma == 0:
+        raise FieldError("recalibrate", "vot_sigma", "a whole day needs one. Give more than 0.")
+    if old_gradient == 0 and gradient > 0:
+        problem = "with 0, the scenario has lost its incomes. Calibrate it again from the files."
+        raise FieldError("recalibrate", "vot_gradient", problem)
+
+    changed = scenario
+    power = gradient / old_gradient if old_gradient else 1.0
+    while power > LARGEST_GRADIENT:  # One call takes no more.
+        changed = changed.with_lognormal_vot(sigma, LARGEST_GRADIENT)
+        power /= LARGEST_GRADIENT
+    changed = changed.with_lognormal_vot(sigma, power)
+    express_veh = before.express_flow.sum(axis=0)
+    fit_level = "wage_share" not in evidence.assumptions
+    changed = fit_choices(changed, today, express_veh, before.toll, fit_level=fit_level).scenario
+
+    # The held-out errors belong to the old assumptions.
+    measures = {name: value for name, value in evidence.measures.items() if "held_out" not in name}
+    evidence = replace(
+        evidence,
+        measures=measures,
+        assumptions={**evidence.assumptions, "vot_sigma": sigma, "vot_gradient": gradient},
+        checksum=changed.arrays.checksum if scenario.is_as_fitted else evidence.checksum,
+    )
+    return replace(changed, evidence=evidence)
