@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Unpack
 from cbcp import describing
 from cbcp.design.optimize import ConstraintOptions, optimize
 from cbcp.design.result import Design
-from cbcp.design.split import Split, split_lead
+from cbcp.design.split import Split, bonus_usd, split_lead
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.errors import InfeasibleError, InputError, SolverError
 from cbcp.model.scenario import Scenario
@@ -79,6 +79,11 @@ class Comparison:
     def split(self) -> Split:
         """The `advantage` as time saved and money transferred, in real and in weighted dollars."""
         return split_lead(self.discount.outcome, self.credit.outcome, self.credit.weights)
+
+    @property
+    def bonus_lead_usd(self) -> float:
+        """The part of the `split`'s time saved that is the express lanes' bonus, and not time."""
+        return bonus_usd(self.discount.outcome) - bonus_usd(self.credit.outcome)
 
     @property
     def winner(self) -> str:

@@ -9,7 +9,7 @@ from cbcp.design.result import Design
 from cbcp.design.search import zeroth
 from cbcp.design.search.bounds import has_lower_bound, lower_bound
 from cbcp.errors import FieldError
-from cbcp.model.scenario import Scenario, require_corridor, require_no_offsets
+from cbcp.model.scenario import Scenario, require_corridor
 from cbcp.model.values import Amounts, count, flag, number, one_of
 from cbcp.model.weights import as_weights
 
@@ -94,8 +94,6 @@ def optimize(
     if method == "zeroth-order":
         _refuse_if_infeasible(problem, kind)
         return zeroth.search(problem, kind, uniform, iterations)
-    why = "Its bounds know only the curves."
-    require_no_offsets(scenario, "The exact search", why, 'Use the method "zeroth-order".')
     if scenario.arrays.lognormal:
         return _lognormal(problem, kind, uniform, robust_margin, effort)
     if kind == "discount":

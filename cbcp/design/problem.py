@@ -46,6 +46,11 @@ class Problem:
     seed: int = 0
     progress: bool = False
 
+    def __post_init__(self) -> None:
+        # Only a solver knows where it takes offsets, and some bounds are found without a solve.
+        if self.scenario.arrays.has_offsets:
+            _ = self.no_toll
+
     @cached_property
     def no_toll(self) -> Outcome:
         """The equilibrium that gains are measured from."""
@@ -72,7 +77,12 @@ class Problem:
             present = arrays.carried_veh > 0
             highest_vot = np.where(present, vot_per_min[:, None, :], 0).max(axis=0)
         slowest_min = arrays.shape.minutes(self.load / arrays.gp_lanes)
-        worth_usd: Floats = highest_vot * (slowest_min - arrays.shape.free_flow_min)
+        road = arrays.road
+        head_start_min = (
+            road["gp_extra_min"] - road["express_extra_min"] + road["express_bonus_min"]
+        )
+        most_saved_min = slowest_min - arrays.shape.free_flow_min + head_start_min
+        worth_usd: Floats = highest_vot * most_saved_min
         return np.clip(worth_usd, self.constraints.floor, self.constraints.cap)
 
     @cached_property

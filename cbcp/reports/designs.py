@@ -62,12 +62,15 @@ def comparison_verdict(comparison: Comparison) -> str:
     return f"{_proved_lead(comparison)} {_effect_of_ties(comparison)}"
 
 
-def time_and_money(split: Split) -> str:
+def time_and_money(split: Split, bonus_lead_usd: float = 0.0) -> str:
     """What the discount's lead over the credit is made of. It may be a negative lead."""
     time = "saves" if split.time_saved_usd >= 0 else "costs"
+    bonus = ""
+    if abs(bonus_lead_usd) >= 0.5:
+        bonus = f", counting {_more_or_less(bonus_lead_usd)} of the express lanes' bonus"
     return (
         f"Against the credit, the discount {time} drivers time worth "
-        f"{usd(abs(split.time_saved_usd))}. Eligible drivers pay the agency "
+        f"{usd(abs(split.time_saved_usd))}{bonus}. Eligible drivers pay the agency "
         f"{_more_or_less(split.eligible_cash_usd)}, and the others "
         f"{_more_or_less(split.ineligible_cash_usd)}. Once weighted, the time counts "
         f"{_in_favour(split.weighted_time_usd)}, and the cash "

@@ -177,7 +177,6 @@ def credit_bound(
 ) -> float:
     """The lower bound on any credit policy that comes from free seating, with no search."""
     problem = Problem(scenario, as_weights(weights), Constraints(scenario, constraints))
-    require_no_offsets(scenario, "credit_bound", "It knows only the curves.")
     return lower_bound(problem, "credit")
 
 

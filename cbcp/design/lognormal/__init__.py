@@ -7,7 +7,7 @@ only the last file has to solve for an equilibrium. They can be read in this ord
     crowds     How many trips are above a threshold, and what their time is worth
     limits     A cell's constraints, as one table of inequalities
     cell       A cell's states and their cost
-    level      The states in which all the lanes take the same time
+    level      The states in which no price holds anyone back
     lines      The best state when only the toll is left to choose
     bounds     A lower bound on the cost within a box of thresholds
     branching  The best state of all, by branch and bound

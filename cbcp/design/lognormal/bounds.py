@@ -10,6 +10,11 @@ two bounds, of which we keep the better.
 2. *From slopes.* By the mean value theorem, the cost in a box is at least that at a corner, plus
    the box's sides times the worst slopes within it. Near a minimum the slopes are small too, so the
    error is in proportion to the square of the size. That is what makes the search short.
+
+Offsets add constants to Δ and to the general lanes' time, so Δ still falls with each rider. They
+bring two new things. The general lanes may reach the flat part of their curve while the express
+lane is still faster. And a full lane may still have Δ > 0, which the level cost then includes, so
+that r counts that Δ as part of the extra delay.
 """
 
 from typing import NamedTuple
@@ -89,7 +94,8 @@ def lower_bounds(cell: Cell, corners: Evaluated) -> Bounds:
 
     bound_usd = _from_values(cell, _within_limits(cell, lanes, ineligible), benefit)
     # Past the level flow the formulas' slopes are not those of the lanes.
-    all_faster = lanes.express_veh.high < cell.road.level_veh
+    # Where a full lane is still faster, no flow is past it.
+    all_faster = (lanes.express_veh.high < cell.road.level_veh) | (cell.level_saved_min > 0)
     from_slopes_usd = _from_slopes(cell, corners.cost_usd, lanes, benefit, eligible, ineligible)
     bound_usd = np.where(all_faster, np.fmax(bound_usd, from_slopes_usd), bound_usd)
 
@@ -120,7 +126,7 @@ def _within_limits(cell: Cell, lanes: _Lanes, ineligible: _Class) -> _Lanes:
     limits = cell.limits
     for_floor_min = limits["toll_floor_usd"] / ineligible.price_per_min.high
     for_cap_min = limits["toll_cap_usd"] / ineligible.price_per_min.low
-    low = np.maximum(lanes.saving_min.low, np.maximum(for_floor_min, limits["least_saving_min"]))
+    low = np.maximum(lanes.saving_min.low, np.maximum(for_floor_min, cell.least_saved_min))
     return lanes._replace(saving_min=Interval(low, np.minimum(lanes.saving_min.high, for_cap_min)))
 
 
@@ -163,11 +169,13 @@ def _slopes_between(cell: Cell, fewest_veh: Floats, most_veh: Floats) -> tuple[I
     road = cell.road
     relief = (road.gp_relief(fewest_veh), road.gp_relief(most_veh))
     crowding = (road.express_crowding(fewest_veh), road.express_crowding(most_veh))
+    most_relief = np.maximum(*relief)
     most_crowding = np.maximum(*crowding)
     if road.curve.power < 1:  # Such a curve is steepest just past its threshold.
+        most_relief = np.where((relief[0] > 0) & (relief[1] == 0), np.inf, most_relief)
         most_crowding = np.where((crowding[0] == 0) & (crowding[1] > 0), np.inf, most_crowding)
     return (
-        Interval(np.minimum(*relief), np.maximum(*relief)),
+        Interval(np.minimum(*relief), most_relief),
         Interval(np.minimum(*crowding), most_crowding),
     )
 
@@ -178,6 +186,7 @@ def _from_values(cell: Cell, lanes: _Lanes, benefit: Interval) -> Floats:
     extra_delay_min = road.gp_delay_min(lanes.express_veh.high) - cell.level_delay_min
     ratio_from_values = extra_delay_min / lanes.saving_min.high
     # Both the extra delay and Δ are 0 at the level flow, so r is a ratio of slopes on the way.
+    # If a full lane is still faster, both have the same amount more, which moves r up towards 1.
     fewest_veh = np.minimum(lanes.express_veh.low, road.level_veh)
     relief, crowding = _slopes_between(cell, fewest_veh, road.level_veh)
     ratio_from_slopes = relief.low / (relief.low + crowding.high)

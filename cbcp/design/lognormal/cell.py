@@ -15,9 +15,15 @@ its riders add for each minute that the lane saves:
 where λ is the class's weight. The second term is the cash that they pay, and riders who pay from a
 credit do not have it.
 
-A cell may also be *level*, with Δ = 0. `level.py` has those states.
+Offsets leave all this as it is. Δ is then what drivers act on, so it includes the express lane's
+bonus. Only the constraint on time saved leaves the bonus out, and so the bonus is added to that
+limit.
+
+A cell may also be *level*: the express lane carries as many as it would with no toll. Then Δ = 0,
+unless offsets leave the lane empty with Δ < 0, or full with Δ > 0. `level.py` has those states.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -53,7 +59,7 @@ class State(NamedTuple):
 
     @property
     def is_level(self) -> bool:
-        """Whether all the lanes take the same time."""
+        """Whether the express lane carries as many as it would with no toll."""
         return bool(np.isnan(self.ineligible_threshold))
 
 
@@ -114,6 +120,7 @@ class Cell:
 
     Attributes:
         road: Its lanes.
+        bonus_min: The express lane's bonus, which is in Δ but not in the time that it saves.
         limits: Its `Limits` record.
         weights: Those of societal cost.
         eligible, ineligible: The two classes of its travellers.
@@ -123,6 +130,7 @@ class Cell:
     """
 
     road: Road
+    bonus_min: float
     limits: Records
     weights: Weights
     eligible: Payer
@@ -136,13 +144,18 @@ class Cell:
         return float(sum(each.time_weight * each.crowd.usd_per_min.sum() for each in classes))
 
     @cached_property
+    def undelayed_gp_min(self) -> float:
+        """Minutes in the general lanes at free flow, with their extra."""
+        return float(self.road.curve.free_flow_min + self.road.gp_extra_min)
+
+    @cached_property
     def most_saved_min(self) -> float:
         """Δ(0), or 0 where the express lane can never be faster."""
         return float(self.road.saving_min(0.0)) if self.road.level_veh > 0 else 0.0
 
     @property
     def can_be_faster(self) -> bool:
-        """Whether it has any state that is not level. Those need congestion, and a toll."""
+        """Whether it has any state that is not level. Those need a Δ above 0, and a toll."""
         return self.most_saved_min > 0 and bool(self.limits["toll_cap_usd"] > 0)
 
     @cached_property
@@ -160,15 +173,29 @@ class Cell:
         return max(self.weights) * full_lane_usd
 
     @cached_property
+    def uncongested_saving_min(self) -> float:
+        """The time that the express lane saves while no lane is delayed. No bonus is in it."""
+        return float(self.road.gp_extra_min - self.road.express_extra_min)
+
+    @cached_property
+    def least_saved_min(self) -> float:
+        """The least Δ at which anyone rides and the lane saves as much time as the limits ask."""
+        wanted_min = float(self.limits["least_saving_min"])
+        return max(wanted_min + self.bonus_min, 0.0) if wanted_min > 0 else 0.0
+
+    @cached_property
     def faster_limits(self) -> Records:
-        """Its limits, for states in which the express lane is faster."""
+        """Its limits, for states in which the express lane is faster. That on saving is on Δ."""
         limits = np.array(self.limits)
 
-        # A small saving is judged finely, so we aim a little above it.
+        # A small saving is judged finely, so we aim a little above it. But a whole range of flows
+        # may save just what the uncongested lanes do, and aiming higher would lose them all.
         wanted_min = float(limits["least_saving_min"])
-        if 0 < wanted_min < self.most_saved_min / 2:
-            wanted_min += 10 * SLACK * self.most_saved_min
-        limits["least_saving_min"] = max(wanted_min, self.margin * self.most_saved_min)
+        is_small = 0 < wanted_min < self.most_saved_min / 2
+        aim_min = self.least_saved_min
+        if is_small and not math.isclose(wanted_min, self.uncongested_saving_min, rel_tol=ROUNDING):
+            aim_min += 10 * SLACK * self.most_saved_min
+        limits["least_saving_min"] = max(aim_min, self.margin * self.most_saved_min)
 
         # No price moves the very last trip of a lognormal. "All" and "none" mean all but those few
         # whom the check of the constraints takes for rounding.
@@ -194,7 +221,7 @@ class Cell:
         """The states in which the two classes ride as given."""
         express_veh = eligible.veh + ineligible.veh
         saving_min = self.road.saving_min(express_veh)
-        gp_min = self.road.curve.free_flow_min + self.road.gp_delay_min(express_veh)
+        gp_min = self.undelayed_gp_min + self.road.gp_delay_min(express_veh)
         benefit = eligible.benefit + ineligible.benefit
         cost_usd = self.delay_usd_per_min * gp_min - saving_min * benefit
 
@@ -238,12 +265,28 @@ class Cell:
     # Level states
 
     @cached_property
+    def has_head_start(self) -> bool:
+        """Whether offsets shift Δ, either way. The cell is then level at only one flow."""
+        return bool(self.road.head_start_min != 0 and self.road.express_lanes > 0)
+
+    @cached_property
+    def level_saved_min(self) -> float:
+        """Δ when the cell is level. It is 0 unless the express lane is then empty or full."""
+        road = self.road
+        if self.has_head_start and not 0 < road.level_veh < road.load_veh:
+            return float(road.saving_min(road.level_veh))
+        return 0.0
+
+    @cached_property
     def level_delay_min(self) -> float:
-        """Minutes above free flow in every lane, when the cell is level."""
-        return max(float(self.road.gp_delay_min(self.road.level_veh)), 0.0)
+        """What each trip bears when the cell is level, in minutes above `undelayed_gp_min`.
+
+        That is the general lanes' delay, less Δ if the express lane is full. It may be negative.
+        """
+        gp_delay_min = max(float(self.road.gp_delay_min(self.road.level_veh)), 0.0)
+        return gp_delay_min - max(self.level_saved_min, 0.0)
 
     @cached_property
     def level_cost_usd(self) -> float:
         """The cost of any level state."""
-        minutes = float(self.road.curve.free_flow_min) + self.level_delay_min
-        return self.delay_usd_per_min * minutes
+        return self.delay_usd_per_min * (self.undelayed_gp_min + self.level_delay_min)

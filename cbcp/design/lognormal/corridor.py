@@ -54,9 +54,10 @@ class Corridor:
             cash_weight=weights.revenue - weights.ineligible,
         )
         place = self.places[number]
-        road = Road(np.asarray(self.problem.scenario.arrays.road[place]))
+        record = np.asarray(self.problem.scenario.arrays.road[place])
+        bonus_min = float(record["express_bonus_min"])
         limits = np.asarray(self.problem.constraints.by_cell[place])
-        return Cell(road, limits, weights, eligible, ineligible)
+        return Cell(Road(record), bonus_min, limits, weights, eligible, ineligible)
 
     def crowd(self, number: int, groups: Ints) -> Crowd:
         """Some groups in one of the cells, with an entry for each."""
@@ -90,7 +91,15 @@ class Corridor:
 
         kind = f"robust {self.kind}" if cell.margin else self.kind
         place = self.places[number]
-        raise infeasible(self.problem.constraints, place, has_state, kind, cell.most_saved_min)
+        empty_saving_min = max(float(cell.road.gp_delay_min(0.0)), 0) + cell.uncongested_saving_min
+        raise infeasible(
+            self.problem.constraints,
+            place,
+            has_state,
+            kind,
+            empty_saving_min,
+            is_shunned=cell.level_saved_min < 0,
+        )
 
     def bound_usd(self, optima: list[Optimum]) -> float:
         """The cells' bounds over all their periods."""

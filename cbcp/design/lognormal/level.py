@@ -1,15 +1,20 @@
-"""The states of a cell in which it is *level*: all its lanes take the same time.
+"""The states of a cell in which it is *level*: its express lane is as busy as with no toll.
 
 Nobody pays cash for a lane that saves nothing, so all level states cost the same, and the only
 question is whether one meets the limits. Either there is no toll and anyone may ride, or a toll
 keeps out all but the *unpriced*: eligible travellers whose discount is full or whose credit is
 ample. `cbcp.design.exact.level` answers the same question in compiled code.
+
+Offsets add two cases, and the same holds in both. A lane that is worse even when empty has no
+riders at any toll. A lane that is better even when full is level only if everyone rides, and that
+needs everyone to be unpriced, because any price turns some trips away.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from cbcp.design.constraints import ROUNDING
 from cbcp.design.lognormal.cell import NO_STATE, Cell, State
 from cbcp.design.lognormal.limits import SLACK
 
@@ -26,7 +31,8 @@ class _Flows(NamedTuple):
 def level_state(cell: Cell, unpriced_veh: float) -> State:
     """A level state that meets the limits, or else `NO_STATE`."""
     limits = cell.limits
-    if limits["least_saving_min"] > 0:
+    saving_min = max(cell.level_saved_min - cell.bonus_min, 0.0)
+    if saving_min < limits["least_saving_min"] * (1 - ROUNDING):
         return NO_STATE
     floor_usd = float(limits["toll_floor_usd"])
     if floor_usd == 0:
@@ -41,8 +47,10 @@ def level_state(cell: Cell, unpriced_veh: float) -> State:
 
 
 def _level_flows(cell: Cell) -> _Flows:
-    """The express flows at which the cell is level. There are many if no lane is delayed."""
+    """The express flows at which the cell is level. There are many if Δ is flat at 0."""
     road = cell.road
+    if cell.has_head_start:
+        return _Flows(float(road.level_veh), float(road.level_veh))
     most_veh = max(float(road.even_veh), float(road.express_lanes * road.curve.threshold_veh))
     if road.curve.delay_min == 0 and road.express_lanes > 0:
         most_veh = float(road.load_veh)

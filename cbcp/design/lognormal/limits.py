@@ -1,7 +1,7 @@
 """A cell's constraints as one table of inequalities, which every search here can use.
 
-Each constraint is linear in four *figures*: the eligible riders, the other riders, the time saved
-and the toll. An array of figures has those four along its last axis.
+Each constraint is linear in four *figures*: the eligible riders, the other riders, Δ with any
+bonus in it, and the toll. An array of figures has those four along its last axis.
 """
 
 from typing import NamedTuple

@@ -147,7 +147,8 @@ class _Search:
         self._offer(outcome)
 
         flows_veh = (outcome.eligible_flow, outcome.ineligible_flow)
-        figures = figures_of(*flows_veh, outcome.saving_min, toll_usd)[self._places]
+        saved_min = outcome.saving_min + problem.scenario.arrays.road["express_bonus_min"]
+        figures = figures_of(*flows_veh, saved_min, toll_usd)[self._places]
         room = -self._inequalities.excess(figures)[self._inequalities.restricts_flows]
         above_bound_usd = outcome.societal_cost(problem.weights) - self._bound_usd
         return _Trial(above_bound_usd / self._stake_usd, room)

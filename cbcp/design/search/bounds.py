@@ -13,7 +13,7 @@ _REVENUE_ONLY = Weights(eligible=0.0, revenue=1.0, ineligible=0.0)
 def has_lower_bound(arrays: Arrays) -> bool:
     """Whether the exact method takes this road: a corridor, with a σ for every group or none."""
     is_mixed = arrays.lognormal and arrays.one_value_groups.size > 0
-    return not (arrays.network or is_mixed or arrays.has_offsets)
+    return not (arrays.network or is_mixed)
 
 
 def lower_bound(problem: Problem, kind: str) -> float:

@@ -125,34 +125,55 @@ def _constraints(
 
 
 def _max_express_flow(scenario: Scenario, speed_mph: float) -> Floats:
-    """The most vehicles that each express lane can carry at this speed, as [segment, 1]."""
-    peak_demand_veh = scenario.arrays.demand_veh.max(axis=1).sum()
+    """The most vehicles that each express lane can carry at this speed, as [segment, period]."""
+    arrays = scenario.arrays
+    peak_demand_veh = arrays.demand_veh.max(axis=1).sum()
     unreachable_veh = 2 * peak_demand_veh + 1  # Stands for no limit, since a limit must be finite.
-    limits_veh = [_flow_at_speed(each, speed_mph, unreachable_veh) for each in scenario.segments]
-    return np.array(limits_veh)[:, None]
+    limits_veh = np.full(arrays.cells, unreachable_veh)
+    for row, segment in enumerate(scenario.segments):
+        if not segment.express_lanes:
+            continue
+        extras_min = arrays.road["express_extra_min"][row]
+        _require_speed_when_empty(segment, extras_min, speed_mph)
+        for extra_min in np.unique(extras_min):
+            curve_min = _minutes_at(segment, speed_mph) - extra_min
+            limit_veh = _flow_that_takes(segment, curve_min, unreachable_veh)
+            limits_veh[row, extras_min == extra_min] = limit_veh
+    return limits_veh
 
 
-def _flow_at_speed(segment: Segment, speed_mph: float, unreachable_veh: float) -> float:
-    """The flow that slows a segment's express lanes to this speed, or else `unreachable_veh`."""
-    from scipy.optimize import brentq
-
-    if not segment.express_lanes:
-        return unreachable_veh
+def _minutes_at(segment: Segment, speed_mph: float) -> float:
+    """The time that it takes to cross a segment at this speed."""
     if segment.length_mi is None:
         problem = f"segment {segment.name!r} has no length. Fill in length_mi."
         raise FieldError(_PLACE, "min_speed_mph", problem)
+    return 60 * segment.length_mi / speed_mph
+
+
+def _require_speed_when_empty(segment: Segment, extras_min: Floats, speed_mph: float) -> None:
+    """Refuse a speed that the empty express lane misses in the period with the largest extra."""
+    allowed_min = _minutes_at(segment, speed_mph)
+    curve_min = segment.latency.minutes(0)
+    if curve_min <= allowed_min - extras_min.max():
+        return
+    place = f"Segment {segment.name!r}"
+    if np.ptp(extras_min) > 0:
+        place += f", period {extras_min.argmax() + 1}"
+    empty_mph = speed_mph * allowed_min / (curve_min + extras_min.max())
+    raise InfeasibleError(
+        f"{place}: no policy meets min_speed_mph = {speed_mph:g}. Even empty, "
+        f"it runs at {empty_mph:.1f} mph. Lower the floor."
+    )
+
+
+def _flow_that_takes(segment: Segment, curve_min: float, unreachable_veh: float) -> float:
+    """The express flow at which the curve gives these minutes, or else `unreachable_veh`."""
+    from scipy.optimize import brentq
 
     curve = segment.latency
-    allowed_min = 60 * segment.length_mi / speed_mph
-    if curve.minutes(0) > allowed_min:
-        empty_mph = speed_mph * allowed_min / curve.minutes(0)
-        raise InfeasibleError(
-            f"Segment {segment.name!r}: no policy meets min_speed_mph = {speed_mph:g}. Even empty, "
-            f"it runs at {empty_mph:.1f} mph. Lower the floor."
-        )
-    if curve.minutes(unreachable_veh) <= allowed_min:
+    if curve.minutes(unreachable_veh) <= curve_min:
         return unreachable_veh
-    lane_veh: float = brentq(lambda flow: curve.minutes(flow) - allowed_min, 0, unreachable_veh)
+    lane_veh: float = brentq(lambda flow: curve.minutes(flow) - curve_min, 0, unreachable_veh)
     return segment.express_lanes * lane_veh
 
 
