@@ -57,8 +57,8 @@ def findings(validation: Validation) -> list[str]:
     meets = "meets" if validation.geh_share >= USUAL_GEH_SHARE else "misses"
     return [
         f"Given only the total flows of the average of {many(validation.days, 'day')}, the "
-        f"scenario misses the hourly express flows by {error:.1%}. That is {standing} the no-change "
-        f"forecast, which misses by {no_change:.1%}.",
+        f"scenario misses the hourly express flows by {error:.1%}. That is {standing} the "
+        f"no-change forecast, which misses by {no_change:.1%}.",
         f"The GEH is under {GOOD_GEH} in {validation.geh_share:.0%} of the cells, which {meets} "
         f"the usual target of {USUAL_GEH_SHARE:.0%}.",
         LIMIT,
