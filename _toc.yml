@@ -37,6 +37,7 @@ parts:
       - file: book/study/beyond
   - caption: Your own road
     chapters:
+      - file: book/study/real-road
       - file: book/study/your-corridor
       - file: book/study/calibration
   - caption: Reference

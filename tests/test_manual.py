@@ -10,7 +10,7 @@ import pytest
 import cbcp
 from cbcp import calibration
 from cbcp.files.bundled import DATA, ROOT
-from cbcp.theory import checks, examples, lognormal
+from cbcp.theory import checks, examples, lognormal, real_roads
 
 REFERENCE = ROOT / "book" / "reference"
 PAGES = [ROOT / "README.md", *sorted(REFERENCE.glob("*.md"))]
@@ -38,6 +38,7 @@ def test_the_example_files(command, tmp_path, monkeypatch):
         (tmp_path / name).write_text(contents, encoding="utf-8")
     for policy in ("credit.json", "discount.json", "programme.toml"):
         assert command("solve", ".", "--policy", policy)[0] == 0
+    assert command("solve", "i-880", "--policy", "dynamic.toml")[0] == 0
     assert (
         command("compare", ".", "--weights", "1,2,1", "--constraints", "constraints.toml")[0] == 0
     )
@@ -49,8 +50,8 @@ def test_the_example_files(command, tmp_path, monkeypatch):
 
 def test_every_public_name_is_in_the_manual():
     public = cbcp.__all__ + calibration.__all__
-    for module in (examples, checks, lognormal):
+    for module in (examples, checks, lognormal, real_roads):
         for name, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__ and not name.startswith("_"):
                 public.append(name)
-    assert sorted(re.findall(r"\.\. auto\w+:: (\w+)", TEXT)) == sorted(public)
+    assert sorted(re.findall(r"\.\. auto\w+:: (\w+)", TEXT)) == sorted(set(public))

@@ -158,7 +158,9 @@ def _whole_day(
     measures["mean_vot_per_h"] = 60 * float(
         np.average(arrays.vot_per_min, weights=arrays.demand_veh)
     )
-    level_was_not_found = has_split and settings.fits_level and not fitted.level_is_fitted
+    if has_split:
+        measures["mean_vot_from_incomes_per_h"] = measures["mean_vot_per_h"] / (fitted.level or 1)
+    level_was_not_found = has_split and settings.fits_level and fitted.level is None
     warnings = (
         *([] if has_split else [doubts.UNCHECKED_SPLIT]),
         *doubts.misses(scenario, solved, seen),
@@ -182,7 +184,7 @@ def _whole_day(
         )
 
     assumptions = dict(source.assumptions)
-    if fitted.level_is_fitted:
+    if fitted.level is not None:
         del assumptions["wage_share"]
     return Calibration(
         scenario=scenario,

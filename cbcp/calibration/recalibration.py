@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from cbcp.calibration.day.choices import fit_choices
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InputError
@@ -62,6 +64,8 @@ def recalibrate(
 
     # The held-out errors belong to the old assumptions.
     measures = {name: value for name, value in evidence.measures.items() if "held_out" not in name}
+    mean_vot_per_min = np.average(changed.arrays.vot_per_min, weights=changed.arrays.demand_veh)
+    measures["mean_vot_per_h"] = 60 * float(mean_vot_per_min)
     evidence = replace(
         evidence,
         measures=measures,

@@ -9,12 +9,14 @@ import pytest
 
 import cbcp
 from cbcp.files.bundled import ROOT
+from cbcp.files.bundled import DATA
 from cbcp.publishing import notebooks, parameters, rendering
 from cbcp.theory.examples import random_corridor
 
 CHAPTERS = notebooks.chapters()
 # Small values, unlike the defaults, for whichever chapters take them.
 OTHER_VALUES = {
+    "calibrated": str(DATA / "i-880"),
     "credit": 0.7,
     "data": "",
     "digits": 3,
@@ -23,7 +25,9 @@ OTHER_VALUES = {
     "effort": 0.05,
     "enrolment": 0.6,
     "gradient": 0.5,
+    "gradients": [0.2, 0.9],
     "guarantee": 0.1,
+    "held_out": str(DATA / "i-880" / "calibration_day.csv"),
     "instances": 3,
     "iterations": 10,
     "keep_revenue": 0.5,
@@ -34,6 +38,7 @@ OTHER_VALUES = {
     "seeds": 1,
     "settings": "",
     "sigma": 0.5,
+    "sigmas": [0.6, 1.0],
     "toll": 1.1,
     "toll_cap": 2,
     "vot_noise": 0.1,

@@ -23,15 +23,16 @@ from cbcp.model.values import Bools, Floats, sums_by
 
 NEARLY = 0.995  # A flow that is this share of those who ride free is taken to be all of them.
 _A_FEW = 1e-4  # The share of the express flow that pays, where nobody was seen to
+_NO_SAVING_MIN = 1e-9
 _LOG_RANGE = (-40.0, 40.0)  # of the minutes that a lane is worth
 _HALVINGS = 50
 
 
 class Choices(NamedTuple):
-    """A scenario whose drivers choose the flows, and whether its level of values was fitted."""
+    """A scenario whose drivers choose the flows."""
 
     scenario: Scenario
-    level_is_fitted: bool
+    level: float | None  # The factor on its values of time, if one was fitted
 
 
 def fit_choices(
@@ -41,13 +42,9 @@ def fit_choices(
     needed_min, someone_pays = _needed_worth(scenario, policy, express_veh, toll_usd)
     saving_min = _saving_min(scenario, express_veh)
 
-    level = np.nan
-    if fit_level and someone_pays.any():
-        # No level of values would make people pay for a lane that saves nothing.
-        level = np.median(needed_min[someone_pays] / np.maximum(saving_min[someone_pays], 1e-12))
-    level_is_fitted = bool(level < 1e6)
-    if level_is_fitted:
-        scenario = scenario.scaled(value_of_time=float(level))
+    level = _level(needed_min[someone_pays], saving_min[someone_pays]) if fit_level else None
+    if level is not None:
+        scenario = scenario.scaled(value_of_time=level)
         needed_min = needed_min / level
 
     bonus_min = (needed_min - saving_min) * scenario.arrays.has_express[:, None]
@@ -55,7 +52,18 @@ def fit_choices(
         replace(segment, express_bonus_min=by_period.tolist())
         for segment, by_period in zip(scenario.segments, bonus_min, strict=True)
     ]
-    return Choices(replace(scenario, segments=segments), level_is_fitted)
+    return Choices(replace(scenario, segments=segments), level)
+
+
+def _level(needed_min: Floats, saving_min: Floats) -> float | None:
+    """The median of the factors on the values of time at which each cell would need no bonus.
+
+    No factor would make people pay for a lane that saves nothing, so there may be no median.
+    """
+    factors = np.full(needed_min.size, np.inf)
+    np.divide(needed_min, saving_min, out=factors, where=saving_min > _NO_SAVING_MIN)
+    level = float(np.median(factors)) if factors.size else np.inf
+    return level if level < np.inf else None
 
 
 def _saving_min(scenario: Scenario, express_veh: Floats) -> Floats:

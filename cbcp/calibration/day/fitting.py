@@ -55,7 +55,7 @@ class FittedDay(NamedTuple):
     policy: Proposal
     fits: dict[str, LatencyFit]
     points: pd.DataFrame
-    level_is_fitted: bool
+    level: float | None  # As in `Choices`
 
 
 def fit_day(
@@ -82,7 +82,7 @@ def fit_day(
     all_points = pd.concat(points, ignore_index=True)
     if not day.has_split:
         no_toll = Proposal(toll=0, carpools=settings.carpools, name=TODAY)
-        return FittedDay(scenario, no_toll, fits, all_points, level_is_fitted=False)
+        return FittedDay(scenario, no_toll, fits, all_points, level=None)
 
     rule = {}
     toll_usd = np.zeros(scenario.arrays.cells)
@@ -94,7 +94,7 @@ def fit_day(
     policy = Proposal(toll_rule=rule, carpools=settings.carpools, name=TODAY)
     express_veh = day.lanes.at(periods).express_veh
     choices = fit_choices(scenario, policy, express_veh, toll_usd, fit_level=settings.fits_level)
-    return FittedDay(choices.scenario, policy, fits, all_points, choices.level_is_fitted)
+    return FittedDay(choices.scenario, policy, fits, all_points, choices.level)
 
 
 def _fit_segment(
