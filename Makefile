@@ -37,6 +37,7 @@ benchmark: setup
 	$(BIN)/python benchmarks/lognormal.py
 	$(BIN)/python benchmarks/step_sizes.py
 	$(BIN)/python benchmarks/detectors.py
+	$(BIN)/python benchmarks/days.py $(CBCP_PUBLIC_DATA)
 	$(BIN)/python benchmarks/sweeps.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python -m pip install --quiet $(PINS) --editable '.[benchmark]'

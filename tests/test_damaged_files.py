@@ -16,6 +16,7 @@ from cbcp.calibration import read_income, read_pems, read_stations
 from cbcp.calibration.settings import load_settings
 from cbcp.cli import main
 from cbcp.files.bundled import DATA
+from cbcp.files.observations import read_observations
 from cbcp.files.policies import load_constraints
 from cbcp.publishing import parameters
 
@@ -164,6 +165,16 @@ FORMATS = {
     "grid.toml": (GRID, read_grid),
     "parameters.yaml": ("toll: 2\nweights: [1, 5, 1]\n", parameters.read),
     "settings.toml": (SETTINGS, lambda path: load_settings(path, path.parent)),
+    "rule.toml": (
+        'kind = "discount"\ndiscount = 0.5\nmin_speed_mph = 45\ntoll_cap = 9\n'
+        "[toll_rule]\nBridge = [[600, 0.5], [1400, 4]]\n",
+        cbcp.load_policy,
+    ),
+    "observed.csv": (
+        "date,hour,segment,express_veh,gp_veh,express_min,gp_min,toll\n"
+        "2024-03-04,5 pm,Bridge,950,4600,3.0,4.1,1.85\n2024-03-05,17,Bridge,900,,3.1,4,1.5\n",
+        lambda path: read_observations([path], ["Bridge"]).average_day(),
+    ),
     "net.tntp": (NETWORK, read_network),
     "links.tntp": (NETWORK, cbcp.read_tntp_links),
     "trips.tntp": (TRIPS, read_network),
@@ -189,13 +200,21 @@ def test_a_damaged_file(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["scenario.toml", "segments.csv", "groups.csv", "demand.csv", "vot.csv"]
+    "name", ["scenario.toml", "segments.csv", "groups.csv", "demand.csv", "vot.csv", "offsets.csv"]
 )
 def test_a_damaged_scenario_folder(tmp_path, name):
     road = shutil.copytree(DATA / "example", tmp_path / "road")
     (road / "demand.csv").write_text('group,period,demand_veh\n"through, low",2,500\n')
     (road / "vot.csv").write_text('group,period,vot_per_min\n"through, low",3,0.2\n')
+    (road / "offsets.csv").write_text("segment,period,gp_extra_min\nBridge,3,-0.5\n")
     assert_survives_damage(road / name, lambda _: cbcp.load_scenario(road))
+
+
+def test_damaged_notes_of_a_calibration(tmp_path):
+    road = shutil.copytree(DATA / "example", tmp_path / "road")
+    notes = "kind,name,value\nwarning,,Too fast.\nmeasure,toll_error,0.02\nchecksum,,12.5\n"
+    (road / "calibration_notes.csv").write_text(notes)
+    assert_survives_damage(road / "calibration_notes.csv", lambda _: cbcp.load_scenario(road))
 
 
 def test_a_damaged_workbook(tmp_path):

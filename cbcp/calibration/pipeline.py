@@ -163,6 +163,7 @@ def _whole_day(
     level_was_not_found = has_split and settings.fits_level and fitted.level is None
     warnings = (
         *([] if has_split else [doubts.UNCHECKED_SPLIT]),
+        *doubts.wrong_units(seen, scenario.segments),
         *doubts.misses(scenario, solved, seen),
         *doubts.values_of_time(measures, level_was_not_found),
         *doubts.large_corrections(scenario),

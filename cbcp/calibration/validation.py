@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cbcp.calibration.accuracy import errors, geh, solved_lanes
+from cbcp.calibration.day.doubts import wrong_units
 from cbcp.calibration.day.lanes import Lanes, lanes_of, with_ordinary_roads
 from cbcp.calibration.scaling import scaled_to
 from cbcp.equilibrium.outcome import Outcome
@@ -178,7 +179,13 @@ def _warnings(
     seen: Lanes,
     before: Lanes,
 ) -> tuple[str, ...]:
-    warnings = []
+    warnings = wrong_units(seen, scenario.segments)
+    growth = np.nansum(seen.total_veh) / (before.total_veh[~np.isnan(seen.total_veh)].sum() or 1)
+    if not 0.5 < growth < 2:
+        warnings.append(
+            f"The observed traffic is {growth:.0%} of the scenario's. Check that each row is a "
+            "whole hour, in one direction."
+        )
     other_hours = sorted({cell.hour for cell in day} - set(hours))
     if other_hours:
         named = some([hour_name(hour) for hour in other_hours], 24)

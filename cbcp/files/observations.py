@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,6 +24,7 @@ Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 FIGURES = ObservedCell._fields[2:]
 _NOT_OBSERVED = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—")
+_TIME_OF_DAY = r"[ T]\d{1,2}:\d\d.*"  # After a date
 _FLOW_OF_TIME = {"express_min": "express_veh", "gp_min": "gp_veh"}
 
 
@@ -81,7 +83,7 @@ def read_observations(sources: Sequence[Source], segment_names: Sequence[str]) -
             cell = read_cell(row, read_segment, faults)
             if cell is None:
                 continue
-            date = str(row.cells.get("date", ""))
+            date = re.sub(_TIME_OF_DAY, "", row.cells.get("date", ""))
             first_row, first = first_seen.setdefault((date, cell.segment, cell.hour), (row, cell))
             if not date or first_row is row:
                 rows.append(Observation(date, cell))

@@ -228,6 +228,9 @@ def test_settings_that_would_be_ignored_are_refused(road, extra, message):
     ("column", "factor", "hours", "warning"),
     [
         ("gp_min", 4, [16], "implausibly large correction upwards.*South at 4 pm"),
+        ("gp_min", 60, range(24), "On North, South, the observed times mean a speed under 10"),
+        ("gp_veh", 4, range(24), "a lane carries over 2,700"),
+        ("gp_veh", 0.3, range(24), "Give gp_veh for all the general lanes"),
         ("toll", 100, range(24), "mean value of time comes to .* implausible"),
         ("toll", 6, [10], "the toll rule misses the observed tolls"),
         ("toll", 4, [17], "bonus is implausibly large"),

@@ -1,6 +1,7 @@
 """What a reader should know of a day's calibration. Each function gives a list of warnings."""
 
 import datetime
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
@@ -11,7 +12,7 @@ from cbcp.calibration.day.curves import LEAST_ALPHA
 from cbcp.calibration.day.lanes import Lanes
 from cbcp.model.latency import BPR
 from cbcp.model.periods import hour_name
-from cbcp.model.scenario import Scenario
+from cbcp.model.scenario import Scenario, Segment
 from cbcp.model.values import Bools, Floats
 from cbcp.wording import many, some, usd
 
@@ -24,6 +25,22 @@ PLAUSIBLE_USD_PER_H = (5, 150)  # The mean value of time
 CLOSE = 0.01  # The fitted day should be this near the observed one in every cell.
 POOR_RULE = 0.1  # A segment's error in its tolls
 
+SLOWEST_MPH = 10
+FASTEST_MPH = 95
+BUSIEST_LANE_VEH = 2700
+
+_ODD_SPEED = (
+    f"the observed times mean a speed under {SLOWEST_MPH} or over {FASTEST_MPH} mph in most hours. "
+    "Give minutes for the segment, and its length in miles."
+)
+_TOO_BUSY = (
+    f"a lane carries over {BUSIEST_LANE_VEH:,} vehicles in most hours. Give one direction and one "
+    "hour in a row, and check the number of lanes."
+)
+_ONE_LANE = (
+    "an express lane carries far more than a general lane in most hours. Give gp_veh for all the "
+    "general lanes together, and check the number of lanes."
+)
 UNCHECKED_SPLIT = (
     "The split between the lanes is unchecked. The detectors give one speed for the whole road and "
     "no tolls, so the scenario matches them with no toll and every lane equally full. Express "
@@ -53,6 +70,24 @@ def gaps_filled(is_gap: Bools, segments: Sequence[str], hours: Sequence[int]) ->
         f"Some figures were not observed on any day, and are filled in from the nearest hours: "
         f"{_cells(is_gap, segments, hours)}."
     ]
+
+
+def wrong_units(lanes: Lanes, segments: Sequence[Segment]) -> list[str]:
+    """Figures that no real road has. Each is judged by its segment's median hour."""
+    slips: dict[str, list[str]] = defaultdict(list)
+    for row, segment in enumerate(segments):
+        own = Lanes(*(np.ma.median(np.ma.masked_invalid(figure[row])) for figure in lanes))
+        if segment.length_mi:
+            speeds_mph = [60 * segment.length_mi / each for each in (own.express_min, own.gp_min)]
+            if any(mph < SLOWEST_MPH or mph > FASTEST_MPH for mph in speeds_mph):
+                slips[_ODD_SPEED].append(segment.name)
+        gp_lane_veh = own.gp_veh / segment.gp_lanes
+        express_lane_veh = own.express_veh / max(segment.express_lanes, 1)
+        if gp_lane_veh > BUSIEST_LANE_VEH or express_lane_veh > BUSIEST_LANE_VEH:
+            slips[_TOO_BUSY].append(segment.name)
+        if segment.gp_lanes > 1 and express_lane_veh > 1.25 * gp_lane_veh:
+            slips[_ONE_LANE].append(segment.name)
+    return [f"On {some(names)}, {slip}" for slip, names in slips.items()]
 
 
 def weekends(dates: Sequence[str]) -> list[str]:
