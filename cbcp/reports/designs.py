@@ -93,12 +93,15 @@ def single_credit_verdict(comparison: Comparison) -> str:
     yearly_usd = credit_usd * Proposal.trips_per_year / single.outcome.scenario.periods
     over_groups = _more_or_less(single.societal_cost - comparison.credit.societal_cost)
     over_discount = _more_or_less(single.societal_cost - comparison.discount.societal_cost)
-    return (
+    text = (
         "An agency could not set credits group by group. The best single credit found is "
         f"{usd(credit_usd, 2)} for all the periods together, or {usd(yearly_usd)} a year at "
         f"{Proposal.trips_per_year:g} trips. Its societal cost is {over_groups} than that of "
         f"credits by group, and {over_discount} than that of the discount."
     )
+    if single.outcome.scenario.arrays.has_offsets and not single.always_feasible:
+        text += " Some travellers tie under it, and some of its other equilibria miss a constraint."
+    return text
 
 
 def _more_or_less(difference_usd: float) -> str:

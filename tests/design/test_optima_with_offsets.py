@@ -257,6 +257,24 @@ def test_a_single_credit_beats_a_search_over_prices():
     assert single.lower_bound <= single.societal_cost <= min(costs_usd)
 
 
+def test_a_single_credit_shares_out_an_untolled_lane_to_keep_a_promise():
+    # In the first period the untolled lane carries only 5% of the traffic.
+    road = one_cell(periods=2, express_extra_min=[9, 0], gp_extra_min=[0, 2])
+    single = cbcp.optimize(road, "credit", (1, 1, 1), credit="uniform", min_eligible_share=0.1)
+    assert single.outcome.toll[0, 0] == 0
+    assert single.distance_share < 0.03
+    assert not single.always_feasible
+    assert_is_what_its_policy_gives(single)
+
+
+def test_robust_credits_keep_a_promise_where_little_is_at_stake():
+    road = cbcp.load_scenario("i-880")
+    best = cbcp.optimize(road, "credit", (1, 1, 1), robust=True, min_eligible_share=0.25)
+    assert best.always_feasible
+    assert best.distance_share < 0.03
+    assert_is_what_its_policy_gives(best)
+
+
 def test_compare_splits_the_lead_and_says_how_much_is_the_bonus():
     found = cbcp.compare(one_cell(UNCONGESTED, express_bonus_min=30), (1, 5, 1), toll_cap=50)
     split = found.split

@@ -37,6 +37,7 @@ from cbcp.model.values import Floats
 COMMON_LOG_WORTHS = (np.inf, -np.inf, 0.0, 1.0, -0.5, -1.0, -1.5, -2.0, -3.0, -4.0, -6.0)
 DESCENTS = 2  # At an effort of 1
 CLEARANCES = (1e-6, 1e-4)  # The second is for a descent that ends just outside a limit.
+HALVINGS = 7  # Of the way back from a plan that misses a limit to one that does not
 PERSISTENCE = 3  # There are this many times as many while the best plan is far from the bound.
 NEAR = 0.03  # As a share of the attainable gain
 
@@ -85,7 +86,10 @@ class Credits:
                 if self.is_within(PROVED if number < descents else NEAR, best):
                     break
                 start = starts[number] if number < len(starts) else self._shaken(best, random)
-                best = min(best, self._descended(start), key=lambda plan: plan.rank)
+                found = self._descended(start)
+                if self.problem.scenario.arrays.has_offsets:
+                    found = self._mended(found, safe=best_finite)
+                best = min(best, found, key=lambda plan: plan.rank)
                 bar.update()
         return best
 
@@ -161,3 +165,19 @@ class Credits:
             if plan.is_complete:
                 break
         return plan
+
+    def _mended(self, plan: Plan, safe: Plan) -> Plan:
+        """The complete plan nearest to this one on the way to a safe one, by bisection.
+
+        The descent weighs each cell's limits by its stakes. Offsets can leave a cell with almost
+        nothing at stake, whose limits are the hardest to meet. The descent then misses them.
+        """
+        if plan.is_complete or not safe.is_complete:
+            return plan
+        for _ in range(HALVINGS):
+            halfway = self._plan((plan.log_worth + safe.log_worth) / 2)
+            if halfway.is_complete:
+                safe = halfway
+            else:
+                plan = halfway
+        return safe

@@ -8,6 +8,10 @@ credit in between, we try a few credits with those tolls, and with the tolls of 
 group. From the best, sequential quadratic programming moves the credit and the tolls together. The
 equilibrium is unique and moves smoothly with the prices, so finite differences give the slopes.
 
+Who rides in an untolled lane is open, and the solver shares it out in proportion to demand. Offsets
+can leave such a lane a smaller share of the traffic than eligible travellers were promised, and no
+credit would mend that. So with offsets we share it out to meet the limits, as credits by group do.
+
 What is proved. One credit for all is a special case of credits by group, so their bound holds.
 """
 
@@ -17,13 +21,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from cbcp.design.lognormal.corridor import Corridor
 from cbcp.design.lognormal.credits import Credits
+from cbcp.design.lognormal.level import level_state
 from cbcp.design.lognormal.limits import figures_of, stacked
 from cbcp.design.problem import named_policy
 from cbcp.design.result import PROVED, Design
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import evaluate, solve
-from cbcp.model.values import Floats
+from cbcp.model.proposal import Policy
+from cbcp.model.values import Bools, Floats
 
 SOLVES = 1200  # At an effort of 1
 STARTING_SHARES = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7)  # Of an ample credit
@@ -60,6 +67,14 @@ def best_uniform(credits: Credits, effort: float) -> Design:
     return credits.problem.result(search.best, credits.bound_usd, "local search")
 
 
+def _untolled_within_limits(corridor: Corridor) -> tuple[Floats, Bools]:
+    """Flows with no toll, and by [segment, period] whether they meet the limits."""
+    states = [level_state(cell, unpriced_veh=0.0) for cell in corridor.cells]
+    is_usable = [state.exists and state.toll_usd == 0 for state in states]
+    log_worth = np.zeros(len(corridor.problem.scenario.groups))
+    return corridor.express_veh(states, log_worth), np.array(is_usable)[corridor.number]
+
+
 class _Search:
     """Solves policies, and keeps the best. One that meets the constraints beats any that do not."""
 
@@ -74,6 +89,7 @@ class _Search:
         self._stake_usd = float(corridor.periods @ stakes_usd) or 1.0
         self._places = tuple(np.transpose(corridor.places))
         self._inequalities = stacked([cell.inequalities for cell in corridor.cells])
+        self._untolled_veh, self._may_share_out = _untolled_within_limits(corridor)
         # By [segment, period], the unknown that multiplies its toll
         self._factor_of = corridor.number
         if len(corridor.cells) > MOST_TOLLS:
@@ -85,7 +101,7 @@ class _Search:
         credit_usd = float(by_group.solution.market.credit_usd.max())
         policy = named_policy(scenario, "credit", by_group.toll, credit_usd)
         same_flows = evaluate(scenario, policy, by_group.express_flow)
-        self._offer(same_flows if same_flows.gap <= 1e-12 else solve(scenario, policy))
+        self._offer(same_flows if same_flows.gap <= 1e-12 else self._solved(policy))
 
     def _best_start(self, sets_of_tolls: list[Floats]) -> tuple[Floats, float]:
         """The best tolls and credit, when each set of tolls is tried with a few credits."""
@@ -143,7 +159,7 @@ class _Search:
         problem = self.problem
         toll_usd = np.clip(toll_usd, problem.constraints.floor, problem.constraints.cap)
         policy = named_policy(problem.scenario, "credit", toll_usd, credit_usd)
-        outcome = solve(problem.scenario, policy)
+        outcome = self._solved(policy)
         self._offer(outcome)
 
         flows_veh = (outcome.eligible_flow, outcome.ineligible_flow)
@@ -152,6 +168,19 @@ class _Search:
         room = -self._inequalities.excess(figures)[self._inequalities.restricts_flows]
         above_bound_usd = outcome.societal_cost(problem.weights) - self._bound_usd
         return _Trial(above_bound_usd / self._stake_usd, room)
+
+    def _solved(self, policy: Policy) -> Outcome:
+        """An equilibrium. With offsets, untolled lanes are shared out to meet their limits."""
+        scenario = self.problem.scenario
+        outcome = solve(scenario, policy)
+        if not scenario.arrays.has_offsets:
+            return outcome
+        is_missed = self.problem.constraints.shortfall(outcome) > 0
+        to_share_out = self._may_share_out & is_missed & (outcome.toll == 0)
+        if not to_share_out.any():
+            return outcome
+        express_veh = np.where(to_share_out, self._untolled_veh, outcome.express_flow)
+        return evaluate(scenario, policy, express_veh)
 
     def _offer(self, outcome: Outcome) -> None:
         shortfall = float(self.problem.constraints.shortfall(outcome).sum())
