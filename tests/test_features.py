@@ -136,6 +136,8 @@ COLUMNS = {
     "Values of time by period": [features.VARYING_VALUES],
     "Carpools and enrolment": [],
     "Personal budgets": [features.PERSONAL_BUDGETS],
+    "Offsets": [features.OFFSETS],
+    "Toll rules": [features.TOLL_RULE],
     "Personal budgets and demand by period": [features.PERSONAL_BUDGETS_WITH_DEMAND_BY_PERIOD],
 }
 SEARCH = "road --weights 1,2,1 --effort 0.02"
@@ -193,4 +195,4 @@ def test_the_table_has_every_command_that_solves(command):
     _, usage, _ = command("--help")
     commands = set(re.findall(r"^    (\w+)", usage, re.M))
     listed = {line.split()[0] for line, _ in BY_COMMAND}
-    assert commands - listed == {"init", "calibrate", "run", "book"}
+    assert commands - listed == {"init", "calibrate", "validate", "run", "book"}

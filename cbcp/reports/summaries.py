@@ -89,7 +89,7 @@ def of_comparison(comparison: Comparison) -> str:
         *caveats(discount.outcome, discount),
         *evidence.in_brief(credit.outcome.scenario),
         *_on_weights(credit),
-        time_and_money(comparison.split),
+        time_and_money(comparison.split, comparison.bonus_lead_usd),
     ]
     seeks_single_credit = credit.outcome.scenario.arrays.lognormal and credit.distance is not None
     if seeks_single_credit and comparison.single_credit is not credit:

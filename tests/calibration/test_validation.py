@@ -86,7 +86,7 @@ def test_it_says_what_limits_the_test(i880):
     assert "no period for 9 pm" in validation.warnings[0]
     assert "5 cells" in validation.warnings[1]
     quarters = june.assign(express_veh=june["express_veh"] / 4, gp_veh=june["gp_veh"] / 4)
-    assert "is 26% of the scenario's" in cbcp.validate(*i880, quarters).warnings[0]
+    assert "is 25% of the scenario's" in cbcp.validate(*i880, quarters).warnings[0]
     fitted = cbcp.validate(*i880, DATA / "i-880/calibration_day.csv")
     assert "they test nothing" in fitted.warnings[0]
 

@@ -64,6 +64,11 @@ def test_the_same_minutes_in_both_lanes_change_only_the_times():
     assert slower.ineligible_cost == approx(plain.ineligible_cost + 3 * 4000 * MEAN_VOT)
 
 
+def test_offsets_that_cancel_but_for_rounding_leave_the_lanes_level():
+    road = bridge(FLAT, gp_extra_min=0.3, express_extra_min=0.1, express_bonus_min=-0.2)
+    assert riders(cbcp.solve(road, DiscountPolicy(0, 0))) == 2000
+
+
 # Rules
 
 

@@ -76,7 +76,7 @@ def wrong_units(lanes: Lanes, segments: Sequence[Segment]) -> list[str]:
     """Figures that no real road has. Each is judged by its segment's median hour."""
     slips: dict[str, list[str]] = defaultdict(list)
     for row, segment in enumerate(segments):
-        own = Lanes(*(np.ma.median(np.ma.masked_invalid(figure[row])) for figure in lanes))
+        own = Lanes(*(_median(figure[row]) for figure in lanes))
         if segment.length_mi:
             speeds_mph = [60 * segment.length_mi / each for each in (own.express_min, own.gp_min)]
             if any(mph < SLOWEST_MPH or mph > FASTEST_MPH for mph in speeds_mph):
@@ -88,6 +88,12 @@ def wrong_units(lanes: Lanes, segments: Sequence[Segment]) -> list[str]:
         if segment.gp_lanes > 1 and express_lane_veh > 1.25 * gp_lane_veh:
             slips[_ONE_LANE].append(segment.name)
     return [f"On {some(names)}, {slip}" for slip, names in slips.items()]
+
+
+def _median(values: Floats) -> Floats:
+    """Of those that were observed, or NaN if none was."""
+    known = values[~np.isnan(values)]
+    return np.asarray(np.median(known) if known.size else np.nan)
 
 
 def weekends(dates: Sequence[str]) -> list[str]:

@@ -43,7 +43,12 @@ class Road:
         self.express_extra_min: Floats = cells["express_extra_min"]
         self.gp_extra_min: Floats = cells["gp_extra_min"]
         bonus_min = cells["express_bonus_min"]
-        self.head_start_min: Floats = self.gp_extra_min - self.express_extra_min + bonus_min
+        head_start_min = self.gp_extra_min - self.express_extra_min + bonus_min
+        # On a flat curve the least head start would fill the lane, so rounding must not make one.
+        is_rounding = np.abs(head_start_min) <= 1e-14 * (
+            np.abs(self.gp_extra_min) + np.abs(bonus_min)
+        )
+        self.head_start_min: Floats = np.where(is_rounding, 0.0, head_start_min)
         is_shifted = (self.head_start_min != 0) & (self.express_lanes > 0)
         self._least_gp_excess = np.where(is_shifted, 0.0, -np.inf)
         if is_shifted.any():
