@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 
 import cbcp
+from cbcp.calibration.day.observed import observed_day
 from cbcp.cli import main
 from cbcp.files.bundled import DATA, I_880
-from cbcp.files.observations import read_observations
 from cbcp.files.spreadsheets import write_csv
 
 
@@ -22,7 +22,7 @@ def fit(public: Path) -> None:
     (folder / "calibration.html").unlink()  # It is large, and the book has its charts.
 
     segments = cbcp.load_scenario(I_880).segment_names
-    june = read_observations([public / "i880" / "2021-06.csv"], segments).average_day()
+    june = observed_day([public / "i880" / "2021-06.csv"], segments).cells
     june.sort(key=lambda cell: (segments.index(cell.segment), cell.hour))
     rows = [
         {name: round(value, 4) if isinstance(value, float) else value for name, value in fields}

@@ -13,10 +13,10 @@ import pytest
 
 import cbcp
 from cbcp.calibration import read_income, read_pems, read_stations
+from cbcp.calibration.day.observed import observed_day
 from cbcp.calibration.settings import load_settings
 from cbcp.cli import main
 from cbcp.files.bundled import DATA
-from cbcp.files.observations import read_observations
 from cbcp.files.policies import load_constraints
 from cbcp.publishing import parameters
 
@@ -173,7 +173,7 @@ FORMATS = {
     "observed.csv": (
         "date,hour,segment,express_veh,gp_veh,express_min,gp_min,toll\n"
         "2024-03-04,5 pm,Bridge,950,4600,3.0,4.1,1.85\n2024-03-05,17,Bridge,900,,3.1,4,1.5\n",
-        lambda path: read_observations([path], ["Bridge"]).average_day(),
+        lambda path: observed_day([path], ["Bridge"]),
     ),
     "net.tntp": (NETWORK, read_network),
     "links.tntp": (NETWORK, cbcp.read_tntp_links),

@@ -172,7 +172,7 @@ def _whole_day(
     )
     cells = seen.table(scenario.segment_names, scenario.hours).reset_index()
     day = tuple(ObservedCell(*row) for row in cells.itertuples(index=False)) if has_split else ()
-    evidence = Evidence(source.description, warnings, measures, day=day)
+    evidence = Evidence(source.description, warnings, measures, day=day, dates=source.dates)
     scenario = _with_evidence(scenario, settings, evidence)
 
     validation = None

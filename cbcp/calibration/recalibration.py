@@ -1,6 +1,8 @@
-"""The same observed day under other assumptions about values of time."""
+"""The same observed day under other assumptions about its drivers."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from cbcp.calibration.day.choices import fit_choices
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InputError
 from cbcp.model.lognormal import LARGEST_GRADIENT, checked_gradient, checked_sigma
-from cbcp.model.proposal import Policy
+from cbcp.model.proposal import Policy, as_proposal
 from cbcp.model.scenario import Scenario
 
 
@@ -18,11 +20,13 @@ def recalibrate(
     *,
     vot_sigma: float | None = None,
     vot_gradient: float | None = None,
+    value_of_time: float = 1.0,
+    carpools: Sequence[Mapping[str, float]] | None = None,
 ) -> Scenario:
     """A calibrated scenario under other assumptions, which still gives today's road.
 
-    Observed lanes cannot tell what σ and the gradient are, so a result should be shown for several.
-    Changing them alone would move today's traffic. This also fits the level of the values of time
+    Observed lanes cannot tell any of the four things below, so show a result for several of each.
+    Changing one alone would move today's traffic. This also fits the level of the values of time
     and the bonuses again, so that `today` gives the same flows, times and tolls as before.
 
     Args:
@@ -30,6 +34,9 @@ def recalibrate(
         today: The policy that was fitted with it, or any other without a credit.
         vot_sigma: Every group's new σ. By default it stays as it was calibrated.
         vot_gradient: The new power of income. It replaces the old one, and does not multiply it.
+        value_of_time: A factor on the level that is fitted. The bonuses then make up for it.
+        carpools: Others than those of `today`. The result then gives today's road with these, so
+            put them in every policy that you solve on it.
     """
     evidence = scenario.evidence
     if evidence is None or not scenario.arrays.has_offsets or not evidence.assumptions:
@@ -60,7 +67,12 @@ def recalibrate(
     changed = changed.with_lognormal_vot(sigma, power)
     express_veh = before.express_flow.sum(axis=0)
     fit_level = "wage_share" not in evidence.assumptions
-    changed = fit_choices(changed, today, express_veh, before.toll, fit_level=fit_level).scenario
+    if carpools is not None:
+        today = replace(as_proposal(today), carpools=carpools)
+    fit_today = partial(fit_choices, policy=today, express_veh=express_veh, toll_usd=before.toll)
+    changed = fit_today(changed, fit_level=fit_level).scenario
+    if value_of_time != 1:
+        changed = fit_today(changed.scaled(value_of_time=value_of_time), fit_level=False).scenario
 
     # The held-out errors belong to the old assumptions.
     measures = {name: value for name, value in evidence.measures.items() if "held_out" not in name}

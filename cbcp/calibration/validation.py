@@ -13,11 +13,12 @@ import pandas as pd
 from cbcp.calibration.accuracy import errors, geh, solved_lanes
 from cbcp.calibration.day.doubts import wrong_units
 from cbcp.calibration.day.lanes import Lanes, lanes_of, with_ordinary_roads
+from cbcp.calibration.day.observed import ObservedDay, observed_day
 from cbcp.calibration.scaling import scaled_to
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InputError
-from cbcp.files.observations import Source, read_observations
+from cbcp.files.observations import Source
 from cbcp.model.evidence import ObservedCell
 from cbcp.model.periods import as_hour, hour_name
 from cbcp.model.proposal import Policy
@@ -110,8 +111,8 @@ def validate(scenario: Scenario, policy: Policy, observed: "Source | list[Source
     segments = scenario.segment_names
     has_express = scenario.arrays.has_express
     sources = observed if isinstance(observed, list) else [observed]
-    observations = read_observations(sources, segments)
-    day = observations.average_day()
+    average = observed_day(sources, segments)
+    day = average.cells
     hours = _hours_of(scenario, day)
     seen = with_ordinary_roads(lanes_of(day, segments, hours), segments, has_express)
     is_counted = ~np.isnan(seen.total_veh)
@@ -131,7 +132,7 @@ def validate(scenario: Scenario, policy: Policy, observed: "Source | list[Source
     tables = {"": predicted, "observed_": seen, "no_change_": no_change}
     parts = [lanes.table(segments, hours).add_prefix(prefix) for prefix, lanes in tables.items()]
     rows = pd.concat(parts, axis=1).assign(geh=geh(predicted.express_veh, seen.express_veh).ravel())
-    warnings = _warnings(scenario, day, hours, seen, before)
+    warnings = _warnings(scenario, average, hours, seen, before)
     for warning in warnings:
         log.warning("Warning: %s", warning)
     return Validation(
@@ -139,7 +140,7 @@ def validate(scenario: Scenario, policy: Policy, observed: "Source | list[Source
         errors=errors(predicted, seen, has_express),
         no_change_errors=errors(no_change, seen, has_express),
         rows=rows[is_counted.ravel()].reset_index(),
-        days=observations.days,
+        days=average.days,
         warnings=warnings,
     )
 
@@ -174,19 +175,19 @@ def _as_fitted(scenario: Scenario, policy: Policy, hours: Sequence[int]) -> Lane
 
 def _warnings(
     scenario: Scenario,
-    day: Sequence[ObservedCell],
+    average: ObservedDay,
     hours: Sequence[int],
     seen: Lanes,
     before: Lanes,
 ) -> tuple[str, ...]:
-    warnings = wrong_units(seen, scenario.segments)
+    warnings = [*wrong_units(seen, scenario.segments), *average.warnings]
     growth = np.nansum(seen.total_veh) / (before.total_veh[~np.isnan(seen.total_veh)].sum() or 1)
     if not 0.5 < growth < 2:
         warnings.append(
             f"The observed traffic is {growth:.0%} of the scenario's. Check that each row is a "
             "whole hour, in one direction."
         )
-    other_hours = sorted({cell.hour for cell in day} - set(hours))
+    other_hours = sorted({cell.hour for cell in average.cells} - set(hours))
     if other_hours:
         named = some([hour_name(hour) for hour in other_hours], 24)
         warnings.append(f"The scenario has no period for {named}, so those rows are left out.")
@@ -205,5 +206,10 @@ def _warnings(
         warnings.append(
             "These are the observations that the scenario was fitted to, so they test nothing. "
             "Use other days."
+        )
+    elif shared := set(average.dates) & set(scenario.evidence.dates):
+        warnings.append(
+            f"The scenario was fitted to {len(shared)} of these {average.days} days, so the errors "
+            "are too small. Leave those days out."
         )
     return tuple(warnings)

@@ -1,5 +1,7 @@
 """`appraise`, `report`, `sensitivity`, `match` and `simple`, which ask an agency's questions."""
 
+import logging
+import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -21,7 +23,9 @@ from cbcp.cli.options import (
     weights,
 )
 from cbcp.design.search.simple import CHOICES
-from cbcp.files.policies import load_policies
+from cbcp.files.bundled import I_880
+from cbcp.files.policies import load_policies, policy_file
+from cbcp.files.scenarios import today_file
 from cbcp.model.proposal import PER_YEAR, Policy
 from cbcp.planning import matching, ranking
 from cbcp.reports import summaries
@@ -168,7 +172,13 @@ def _add_baseline(parser: ArgumentParser) -> None:
 
 
 def _baseline(args: Namespace, scenario: cbcp.Scenario) -> Policy | None:
-    return cbcp.load_policy(args.baseline, scenario) if args.baseline else None
+    if args.baseline:
+        return cbcp.load_policy(args.baseline, scenario)
+    today = I_880 if args.scenario == I_880 else today_file(args.scenario)
+    if scenario.evidence is not None and scenario.evidence.day and policy_file(today).is_file():
+        message = "Changes are against no toll. For changes from today, add --baseline %s."
+        logging.getLogger("cbcp").warning(message, shlex.quote(str(today)))
+    return None
 
 
 def _span(text: str) -> list[float]:

@@ -1,7 +1,9 @@
 """Warn of numbers in a scenario's tables that are allowed, but that no real road has."""
 
 import logging
+import math
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -43,8 +45,25 @@ def doubt_units(scenario: Scenario, tables: Mapping[str, list[Entry]]) -> None:
     _doubt_decimal_points(tables["groups"])
     _doubt_decimal_points(tables["demand"])
     _doubt_speeds(tables["segments"])
+    if scenario.evidence is not None:
+        _doubt_edited_means(scenario, tables)
     if not scenario.is_network:
         _doubt_traffic(scenario, tables["segments"])
+
+
+def _doubt_edited_means(scenario: Scenario, tables: Mapping[str, list[Entry]]) -> None:
+    """A calibration writes each group's mean beside its demand by period, and people edit that."""
+    periods_given = Counter(entry.values["group"] for entry in tables["demand"])
+    edited = []
+    for entry, mean_veh in zip(tables["groups"], scenario.arrays.mean_demand_veh, strict=True):
+        is_replaced = periods_given[entry.values["group"]] == scenario.periods
+        if is_replaced and not math.isclose(entry.values["demand_veh"], mean_veh, rel_tol=1e-3):
+            edited.append(entry)
+    doubt = (
+        "differs from the mean in the table demand, which has every period and is the one that "
+        "counts. Edit that table."
+    )
+    _warn(edited, "demand_veh", doubt)
 
 
 def _doubt_large_numbers(entries: list[Entry], ceiling: Ceiling) -> None:

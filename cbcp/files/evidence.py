@@ -11,7 +11,7 @@ from cbcp.files.table import Faults, Row
 from cbcp.model.evidence import Evidence
 from cbcp.model.values import one_of
 
-KINDS = ("source", "warning", "measure", "assumption", "checksum")
+KINDS = ("source", "warning", "measure", "assumption", "date", "checksum")
 
 
 def evidence_records(evidence: Evidence | None) -> dict[str, Records]:
@@ -27,6 +27,7 @@ def evidence_records(evidence: Evidence | None) -> dict[str, Records]:
         notes += [{"kind": kind, "name": name, "value": value} for name, value in known.items()]
     if evidence.checksum is not None:
         notes.append({"kind": "checksum", "name": None, "value": evidence.checksum})
+    notes += [{"kind": "date", "name": None, "value": date} for date in evidence.dates]
     tables: dict[str, Records] = {
         "calibration_notes": notes,
         "calibration_day": [cell._asdict() for cell in evidence.day],
@@ -38,7 +39,7 @@ def read_evidence(note_rows: list[Row], day_rows: list[Row], faults: Faults) -> 
     """The evidence in the rows of the two tables, or None if they have none."""
     if not note_rows and not day_rows:
         return None
-    texts: dict[str, list[str]] = {"source": [], "warning": []}
+    texts: dict[str, list[str]] = {"source": [], "warning": [], "date": []}
     figures: dict[str, dict[str, float]] = {"measure": {}, "assumption": {}}
     checksum = None
     for row in note_rows:
@@ -52,12 +53,13 @@ def read_evidence(note_rows: list[Row], day_rows: list[Row], faults: Faults) -> 
             else:
                 checksum = row.number("value")
 
-    cells = [read_cell(row, Row.text, faults) for row in day_rows]
+    cells = [read_cell(row, faults) for row in day_rows]
     return Evidence(
         source=" ".join(texts["source"]),
         warnings=tuple(texts["warning"]),
         measures=figures["measure"],
         assumptions=figures["assumption"],
         day=tuple(cell for cell in cells if cell is not None),
+        dates=tuple(texts["date"]),
         checksum=checksum,
     )

@@ -1,4 +1,4 @@
-"""A table of observed lanes, with a row for each date, hour and segment, and its average day."""
+"""A table of observed lanes, with a row for each date, hour and segment."""
 
 import math
 import os
@@ -8,13 +8,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from cbcp.errors import FieldError
+from cbcp.errors import FieldError, InputError
 from cbcp.files import grid
-from cbcp.files.names import Names
+from cbcp.files.names import Names, folded, key
 from cbcp.files.table import CellReader, Faults, Row, read_table
 from cbcp.model.evidence import ObservedCell
 from cbcp.model.periods import as_hour
 from cbcp.model.values import number
+from cbcp.wording import some
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,68 +32,74 @@ _FLOW_OF_TIME = {"express_min": "express_veh", "gp_min": "gp_veh"}
 class Observation(NamedTuple):
     """One row. Its date is text, which only tells one day from another, and may be blank."""
 
+    label: object  # As in `Row`
     date: str
     cell: ObservedCell
 
 
-class Observations(NamedTuple):
-    """The rows of one or more tables, and the number that repeated an earlier row and were left."""
+def read_observations(
+    sources: Sequence[Source], segment_names: Sequence[str]
+) -> tuple[list[Observation], int]:
+    """The rows of some files or DataFrames, and the number left out for repeating an earlier one.
 
-    rows: list[Observation]
-    repeats: int
-
-    @property
-    def days(self) -> int:
-        """The number of dates, or if there are none, the most rows that any cell has."""
-        dates = {row.date for row in self.rows} - {""}
-        return len(dates) or max(len(cells) for cells in self._by_cell().values())
-
-    def average_day(self) -> list[ObservedCell]:
-        """Each cell's mean of each figure, over the days on which that figure was observed."""
-        day = []
-        for (segment, hour), cells in self._by_cell().items():
-            means = [_mean([getattr(cell, name) for cell in cells]) for name in FIGURES]
-            day.append(ObservedCell(segment, hour, *means))
-        return day
-
-    def _by_cell(self) -> dict[tuple[str, int], list[ObservedCell]]:
-        by_cell = defaultdict(list)
-        for _, cell in self.rows:
-            by_cell[cell.segment, cell.hour].append(cell)
-        return by_cell
-
-
-def _mean(values: list[float]) -> float:
-    known = [value for value in values if not math.isnan(value)]
-    return math.fsum(known) / len(known) if known else math.nan
-
-
-def read_observations(sources: Sequence[Source], segment_names: Sequence[str]) -> Observations:
-    """Read files or DataFrames, whose segments must be among these. One error lists every fault."""
-    names = Names(segment_names, "segment")
-
-    def read_segment(row: Row, column: str) -> str:
-        return names.find(row.text(column), column)
-
+    The segments must be among those named. One error lists every fault.
+    """
     faults = Faults()
-    rows = []
+    observations = []
     repeats = 0
     first_seen: dict[tuple[str, str, int], tuple[Row, ObservedCell]] = {}
     for source in sources:
-        for row in read_table(_grid_of(source), ObservedCell._fields, ("date",)):
-            cell = read_cell(row, read_segment, faults)
+        rows = read_table(_grid_of(source), ObservedCell._fields, ("date",))
+        _check_one_direction(rows)
+        segments = _segments_meant(rows, segment_names)
+        for row in rows:
+            cell = read_cell(row, faults)
             if cell is None:
                 continue
+            cell = cell._replace(segment=segments[cell.segment])
             date = re.sub(_TIME_OF_DAY, "", row.cells.get("date", ""))
             first_row, first = first_seen.setdefault((date, cell.segment, cell.hour), (row, cell))
             if not date or first_row is row:
-                rows.append(Observation(date, cell))
+                observations.append(Observation(row.label, date, cell))
             elif first == cell:  # Every NaN here is one object, so blanks compare equal.
                 repeats += 1
             else:
                 faults.add(row.fault("date", _conflict(first_row, row)))
     faults.stop_if_any()
-    return Observations(rows, repeats)
+    return observations, repeats
+
+
+def _check_one_direction(rows: list[Row]) -> None:
+    """The column is not used, but where a table has it, it shows two roads in one."""
+    for column in rows[0].cells:
+        if key(column) in ("direction", "dir"):
+            directions = list(dict.fromkeys(row.cells[column] for row in rows if row.has(column)))
+            if len({folded(each) for each in directions}) > 1:
+                raise InputError(
+                    f"{rows[0].place}, column {column}: it has {some(directions, 4)}. Keep the "
+                    "rows of one direction."
+                )
+
+
+def _segments_meant(rows: list[Row], segment_names: Sequence[str]) -> dict[str, str]:
+    """The segment that each written name stands for. An unknown one is reported only once."""
+    names = Names(segment_names, "segment")
+    rows_by_name = defaultdict(list)
+    for row in rows:
+        if row.has("segment"):
+            rows_by_name[row.text("segment")].append(row)
+    faults = Faults()
+    meant = {}
+    for written, (first, *others) in rows_by_name.items():
+        try:
+            meant[written] = names.find(written, "segment")
+        except FieldError as error:
+            remedy = (
+                f" Correct it in all {len(others) + 1:,} rows, or remove them." if others else ""
+            )
+            faults.add(first.fault("segment", error.problem + remedy))
+    faults.stop_if_any()
+    return meant
 
 
 def _conflict(first: Row, again: Row) -> str:
@@ -112,9 +119,9 @@ def _grid_of(source: Source) -> grid.Grid:
     return tables[0]
 
 
-def read_cell(row: Row, read_segment: CellReader[str], faults: Faults) -> ObservedCell | None:
+def read_cell(row: Row, faults: Faults) -> ObservedCell | None:
     """One row's figures, or None if it has a fault, which is then noted."""
-    readers: dict[str, CellReader[Any]] = {"segment": read_segment, "hour": _read_hour}
+    readers: dict[str, CellReader[Any]] = {"segment": Row.text, "hour": _read_hour}
     readers |= dict.fromkeys(FIGURES, _read_figure)
     values = faults.read(row, readers)
     return ObservedCell(**values) if len(values) == len(readers) else None

@@ -17,10 +17,11 @@ from cbcp.files.settings import Contents, as_toml, checked_keys, keyed, read_set
 from cbcp.files.table import Faults
 from cbcp.model.market import market_of
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
-from cbcp.model.proposal import TOLL_FIELDS, Policy, Proposal
+from cbcp.model.proposal import TOLL_FIELDS, Policy, Proposal, as_proposal
 from cbcp.model.scenario import Scenario
 from cbcp.model.tolls import checked_rule
 from cbcp.model.values import amounts
+from cbcp.wording import some, usd
 
 log = logging.getLogger("cbcp")
 
@@ -46,11 +47,17 @@ _PLAIN_CLASSES: dict[str, type[CreditPolicy | DiscountPolicy]] = {
     "discount": DiscountPolicy,
 }
 _DOUBTFUL_TOLL_USD = 25
+_YEARLY_USD = 50  # A credit this large is unlikely to be meant for one day.
 _TODAY_HEADING = """\
 # The tolls and carpools under which the scenario gives the day that was observed.
 # To try a discount, copy this file and change name and discount. For a credit, also change kind to
 # "credit", and replace discount by such keys as credit = 200, credit_per = "year" and cash = true.
-# A toll_rule has pairs of [express vehicles a lane, dollars]. Other keys go above its heading.
+"""
+_RULE_HEADING = """\
+# The toll_rule has pairs of [express vehicles a lane, dollars]. Other keys go above its heading.
+"""
+_NO_TOLL_HEADING = """\
+# Detector files show no tolls, so there are none here. Give a copy a toll or a toll_rule too.
 """
 
 
@@ -79,16 +86,31 @@ def doubts_about(policy: Policy, scenario: Scenario) -> list[str]:
     """What suggests an amount in the wrong unit. A policy that does not fit is refused."""
     market = market_of(scenario, policy)
     highest_toll_usd = market.price_usd.max()
+    highest_credit_usd = market.credit_usd.max()
+    proposal = as_proposal(policy)
     doubts = []
     if highest_toll_usd >= _DOUBTFUL_TOLL_USD:
-        given = [name for name in ("toll_cap", "toll_rule") if name in policy.to_dict()]
+        given = [name for name in ("toll_cap", "toll_rule") if getattr(proposal, name) is not None]
         name = given[0] if given else "toll"
         doubts.append(f"key {name}: {highest_toll_usd:g} looks like cents. Give dollars.")
-    if market.credit_usd.max() > 10 * market.toll_usd.sum() > 0:
+    if highest_credit_usd > 10 * market.toll_usd.sum() > 0:
         doubts.append(
             "key credit: it is over ten times all the tolls. If it is yearly, add "
             'credit_per = "year".'
         )
+    elif scenario.hours and proposal.credit_per == "periods" and highest_credit_usd >= _YEARLY_USD:
+        doubts.append(
+            f"key credit: it comes to {usd(highest_credit_usd / scenario.periods, 2)} for every "
+            'trip. If it is yearly, add credit_per = "year".'
+        )
+    if isinstance(proposal.toll_rule, Mapping):
+        tolled = [segment.name for segment in scenario.segments if segment.express_lanes]
+        left_out = [name for name in tolled if name not in proposal.toll_rule]
+        if left_out:
+            doubts.append(
+                f"key toll_rule: it charges nothing on {some(left_out)}. If that is meant, give "
+                "each the rule [[0, 0]]."
+            )
     return doubts
 
 
@@ -116,7 +138,9 @@ def save_policy(policy: Policy, path: Path, *, overwrite: bool = False) -> None:
 def save_today(policy: Policy, path: Path, *, overwrite: bool = False) -> None:
     """Write a calibration's policy as TOML, which people will copy and edit."""
     with Output(path, overwrite).drafted() as draft:
-        text = _TODAY_HEADING + as_toml(policy.to_dict())
+        contents = policy.to_dict()
+        on_tolls = _RULE_HEADING if "toll_rule" in contents else _NO_TOLL_HEADING
+        text = _TODAY_HEADING + on_tolls + as_toml(contents)
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
@@ -137,6 +161,7 @@ def policy_keys(place: object, contents: Mapping[str, object]) -> Contents:
         is_american = folded(name) == "enrollment"
         respelt["enrolment" if is_american else name] = value
     checked = checked_keys(place, respelt, (), KEYS["hybrid"])
+    _refuse_keys_in_the_rule(place, checked.get("toll_rule"))
 
     foreign = [name for name in checked if name not in KEYS[kind]]
     if foreign:
@@ -147,6 +172,18 @@ def policy_keys(place: object, contents: Mapping[str, object]) -> Contents:
             remedy = f"A {kind} policy needs it, or {' or '.join(others)}."
             raise InputError(f"{place}, key {name}: missing. {remedy}")
     return checked | {"kind": kind}
+
+
+def _refuse_keys_in_the_rule(place: object, rule: object) -> None:
+    """In TOML, a key that is added at the end of the file falls into the last table."""
+    if not isinstance(rule, Mapping):
+        return
+    for name, value in rule.items():
+        if name in KEYS["hybrid"] and not (isinstance(value, list) and name != "carpools"):
+            raise InputError(
+                f"{place}, key {name}: it is read as a segment of toll_rule. Move it above the "
+                "heading [toll_rule]."
+            )
 
 
 def _kind_of(place: object, contents: Mapping[str, object]) -> str:

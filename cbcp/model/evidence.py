@@ -27,6 +27,7 @@ class Evidence:
         measures: The errors of the fit by name, such as `express_error`.
         assumptions: The `vot_sigma` and the `vot_gradient` with which it was fitted.
         day: The average day that it was fitted to, if both kinds of lane were observed.
+        dates: Those of the days that were averaged, as the table wrote them.
         checksum: Of the scenario as it was fitted. `Scenario.is_as_fitted` compares it.
     """
 
@@ -35,4 +36,5 @@ class Evidence:
     measures: Mapping[str, float] = field(default_factory=dict)
     assumptions: Mapping[str, float] = field(default_factory=dict)
     day: Sequence[ObservedCell] = field(default=(), repr=False)
+    dates: Sequence[str] = field(default=(), repr=False)
     checksum: float | None = field(default=None, repr=False)

@@ -31,6 +31,8 @@ def as_hour(text: str, field: str) -> int:
         if written["half"] is not None and 1 <= hour <= 12:
             return hour % 12 + (12 if written["half"] == "p" else 0)
     remedy = "Write the time at which it starts, from 0 to 23, such as 17, 17:00 or 5 pm."
+    if re.search(r"^\d\d?:(?!00)\d\d", text):
+        remedy = "Add up the vehicles of each hour's rows, and average their times and tolls."
     raise FieldError(text, field, f"{text!r} is not a whole hour. {remedy}")
 
 

@@ -15,6 +15,8 @@ def in_brief(scenario: Scenario) -> list[str]:
     if evidence is None:
         return []
     sentences = [] if scenario.is_as_fitted else [CHANGED]
+    if not evidence.day:
+        sentences.append("Detectors alone cannot check the express flows or the revenue.")
     if evidence.warnings:
         sentences.append(
             f"The calibration left {many(len(evidence.warnings), 'warning')}: see the scenario's "

@@ -7,7 +7,7 @@
 from typing import TYPE_CHECKING
 
 from cbcp import describing
-from cbcp.model.proposal import as_proposal
+from cbcp.model.proposal import as_proposal, follows_traffic
 from cbcp.planning.appraisal import STANDARD_MPH, Appraisal
 from cbcp.planning.matching import MEASURES, Match
 from cbcp.planning.ranking import Sensitivity
@@ -149,7 +149,12 @@ def match_summary(match: Match) -> str:
             f"tie, and it jumps from {_measured(match, below)} to {_measured(match, above)}."
         )
     elif match.exact:
-        text = f"At the same tolls, {level} gives the same {match.on}: {target}."
+        same = (
+            "Under the same rule"
+            if follows_traffic(as_proposal(match.policy))
+            else "At the same tolls"
+        )
+        text = f"{same}, {level} gives the same {match.on}: {target}."
     else:
         reached = _measured(match, measure(match.outcome))
         text = (

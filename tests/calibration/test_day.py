@@ -125,6 +125,7 @@ def test_missing_hours_are_left_out_and_missing_cells_filled(road):
     observed.loc[observed.index[3], "gp_min"] = np.nan
     found = calibrate(road.settings(observed))
     assert 12 not in found.scenario.hours
+    assert any("Nothing was observed at 12 pm" in each for each in found.warnings)
     assert any("filled in from the nearest hours: South at 9 am" in each for each in found.warnings)
     assert_reproduces(found.scenario, found.policy, observed)
 
@@ -188,6 +189,27 @@ def test_the_table_may_be_saved_as_people_save_it(road):
     found = calibrate(road.folder / "settings.toml")
     assert found.scenario == plain.scenario
     assert found.dropped == {"repeats another row": 3}
+
+
+def test_outages_and_codes_for_missing_are_left_out_and_named(road):
+    observed = road.observe(road.truth(), days=4, noise=0.02)
+    faulty = observed.copy()
+    faulty.loc[[0, 1], ["express_veh", "gp_veh"]] = 0
+    faulty.loc[2, "gp_veh"] = 99999
+    faulty.loc[3, "toll"] = 999
+    found = calibrate(road.settings(faulty))
+    assert list(found.dropped.values()) == [2, 2]
+    assert sum(each.endswith((": 2, 3.", ": 4, 5.")) for each in found.warnings) == 2
+    assert_reproduces(found.scenario, found.policy, observed.drop(index=range(4)))
+
+
+def test_two_directions_are_not_averaged_unawares(road):
+    north = road.observe(road.truth()).drop(columns="date")
+    both = pd.concat([north.assign(Direction="N"), north.assign(Direction="S")])
+    with pytest.raises(cbcp.InputError, match="column Direction: it has N, S"):
+        calibrate(road.settings(both))
+    found = calibrate(road.settings(both.drop(columns="Direction")))
+    assert any("averaged as different days" in each for each in found.warnings)
 
 
 @pytest.mark.parametrize(
@@ -270,6 +292,17 @@ def test_recalibrating_is_calibrating_again(road, sigma, gradient):
     assert again.is_as_fitted
     assert again.arrays.vot_per_min == approx(afresh.scenario.arrays.vot_per_min)
     assert not first.scenario.with_lognormal_vot(sigma, gradient).is_as_fitted
+
+
+def test_other_carpools_and_levels_give_the_same_day(road):
+    observed = road.observe(road.truth())
+    first = calibrate(road.settings(observed))
+    carpools = [{"share": 0.02, "discount": 1}]
+    again = recalibrate(first.scenario, first.policy, carpools=carpools)
+    assert_reproduces(again, replace(first.policy, carpools=carpools), observed)
+    halved = recalibrate(first.scenario, first.policy, value_of_time=0.5)
+    assert_reproduces(halved, first.policy, observed)
+    assert halved.arrays.vot_per_min == approx(first.scenario.arrays.vot_per_min / 2)
 
 
 def test_recalibrating_needs_a_calibrated_day(san_mateo):

@@ -91,6 +91,14 @@ def test_it_says_what_limits_the_test(i880):
     assert "they test nothing" in fitted.warnings[0]
 
 
+def test_days_that_were_fitted_are_noticed(road):
+    observed = road.observe(road.truth(), days=4, noise=0.03)
+    found = calibrate(road.settings(observed[observed["date"] < "2024-03-06"]))
+    cbcp.save_scenario(found.scenario, road.folder / "day.xlsx")
+    validation = cbcp.validate(cbcp.load_scenario(road.folder / "day.xlsx"), found.policy, observed)
+    assert "fitted to 2 of these 4 days" in validation.warnings[0]
+
+
 def test_hours_come_from_names_or_from_the_table_where_they_are_not_stated(i880):
     scenario, today = i880
     expected = cbcp.validate(scenario, today, JUNE).express_error

@@ -198,3 +198,21 @@ def test_init_never_replaces_another_policy_beside_a_workbook(command, tmp_path)
     assert command("init", tmp_path / "second.xlsx", "--from", "i-880")[0] == 2
     assert (tmp_path / "today.toml").read_text() == "mine"
     assert not (tmp_path / "second.xlsx").exists()
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("today.toml", "[toll_rule]", "[toll_rule]\ntoll_cap = 9", "Move it above the heading"),
+        ("today.toml", "Mowry =", "# Mowry =", "it charges nothing on Mowry"),
+        ("today.toml", '"discount"', '"hybrid"\ncredit = 200', "$13.33 for every trip"),
+        ("groups.csv", "Mall,Hesperian/238,", "Mall,Hesperian/238,9", "Edit that table"),
+        ("today.toml", "", "", "For changes from today, add --baseline"),
+    ],
+)
+def test_a_planners_slips_are_noticed(command, tmp_path, file, old, new, message):
+    road = shutil.copytree(DATA / "i-880", tmp_path / "road")
+    text = (road / file).read_text(encoding="utf-8")
+    assert old in text
+    (road / file).write_text(text.replace(old, new, 1), encoding="utf-8")
+    assert message in command("appraise", road, "--policy", road / "today.toml")[2]

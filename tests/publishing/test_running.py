@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import cbcp
-from cbcp.files.bundled import ROOT
-from cbcp.files.bundled import DATA
+from cbcp.files.bundled import DATA, ROOT
 from cbcp.publishing import notebooks, parameters, rendering
 from cbcp.theory.examples import random_corridor
 

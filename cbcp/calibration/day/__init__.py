@@ -2,6 +2,7 @@
 
 The files are listed in an order in which they can be read.
 
+    observed   The average day of a table of observed lanes
     lanes      The average day as arrays, with gaps filled
     sources    Those arrays from a table of observed lanes, or from detectors
     fitting    The steps, from those arrays to a scenario and today's policy

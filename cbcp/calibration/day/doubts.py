@@ -1,9 +1,7 @@
 """What a reader should know of a day's calibration. Each function gives a list of warnings."""
 
-import datetime
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -96,19 +94,12 @@ def _median(values: Floats) -> Floats:
     return np.asarray(np.median(known) if known.size else np.nan)
 
 
-def weekends(dates: Sequence[str]) -> list[str]:
-    """Weekends among working days. Only dates that start with their year are read."""
-    weekdays = []
-    for date in set(dates):
-        with suppress(ValueError):
-            weekdays.append(datetime.date.fromisoformat(date[:10]).weekday())
-    at_weekends = sum(weekday >= 5 for weekday in weekdays)
-    if at_weekends in (0, len(weekdays)):
+def skipped_hours(hours: Sequence[int]) -> list[str]:
+    """Hours that no row has, between the first that is observed and the last."""
+    skipped = [hour_name(hour) for hour in range(min(hours), max(hours)) if hour not in hours]
+    if not skipped:
         return []
-    return [
-        f"The average day mixes working days with {many(at_weekends, 'day')} at weekends. For a "
-        "working day, remove those rows."
-    ]
+    return [f"Nothing was observed at {some(skipped, 24)}, so the day's totals leave that out."]
 
 
 def unseen_ramps(segments: int) -> list[str]:
@@ -150,8 +141,8 @@ def large_corrections(scenario: Scenario) -> list[str]:
             extras_min.min(axis=0) < LOWEST_EXTRA * empty_min,
             extras_min.min(axis=0),
             "The curve needs an implausibly large correction downwards",
-            "Traffic then moves much faster than at the same flow in other hours, and a lane that "
-            "a policy empties would be too fast. Check the number of lanes.",
+            "Traffic then moves much faster than at the same flow in other hours, as is usual "
+            "where those hours queue. A lane that a policy empties there would be too fast.",
         ),
         *warning(
             np.abs(bonus_min) > LARGEST_BONUS * empty_min,

@@ -7,15 +7,15 @@ import pandas as pd
 
 from cbcp.calibration.caveats import assumptions_of, warnings_about_detectors
 from cbcp.calibration.counts import balanced_counts
-from cbcp.calibration.day.doubts import gaps_filled, unseen_ramps, weekends
+from cbcp.calibration.day.doubts import gaps_filled, skipped_hours, unseen_ramps
 from cbcp.calibration.day.fitting import AverageDay
 from cbcp.calibration.day.lanes import Lanes, filled, lanes_of, with_ordinary_roads
+from cbcp.calibration.day.observed import observed_day
 from cbcp.calibration.demand import infer_trips
 from cbcp.calibration.detectors import Traffic, read_traffic
 from cbcp.calibration.road import in_words, lanes_and_points
 from cbcp.calibration.settings import CalibrationSettings
 from cbcp.errors import FieldError
-from cbcp.files.observations import read_observations
 from cbcp.model.values import Floats
 from cbcp.wording import many, some
 
@@ -30,13 +30,14 @@ class Source(NamedTuple):
     dropped: dict[str, int]
     assumptions: dict[str, object]
     warnings: list[str]
+    dates: tuple[str, ...] = ()
 
 
 def from_observed_lanes(settings: CalibrationSettings) -> Source:
     """No ramps are counted, so only the net change between segments enters or leaves."""
     names = [stretch.name for stretch in settings.segments]
-    observations = read_observations(settings.observed, names)
-    cells = observations.average_day()
+    observed = observed_day(settings.observed, names)
+    cells = observed.cells
     known_hours = sorted({cell.hour for cell in cells if not np.isnan(cell[2:]).all()})
     hours = settings.hours or known_hours
     _check_hours(hours, known_hours, "The observations have none")
@@ -65,21 +66,23 @@ def from_observed_lanes(settings: CalibrationSettings) -> Source:
     return Source(
         day=day,
         hours=hours,
-        description=f"The average of {many(observations.days, 'day')} of lanes in {files}.",
+        description=f"The average of {many(observed.days, 'day')} of lanes in {files}.",
         counts=counts,
-        dropped={"repeats another row": observations.repeats} if observations.repeats else {},
+        dropped=observed.dropped,
         assumptions={
             "hours": hours,
-            "days": observations.days,
+            "days": observed.days,
             **settings.income_options,
             "vot_sigma": settings.vot_sigma,
             "vot_gradient": settings.vot_gradient,
         },
         warnings=[
             *gaps_filled(np.isnan(np.sum(seen, axis=0)), names, known_hours),
-            *weekends([row.date for row in observations.rows]),
+            *([] if settings.hours else skipped_hours(known_hours)),
+            *observed.warnings,
             *unseen_ramps(len(names)),
         ],
+        dates=tuple(observed.dates),
     )
 
 
