@@ -13,6 +13,7 @@ from cbcp.files.bundled import DATA, I_880, TODAY_FILE
 from cbcp.files.names import Names, folded
 from cbcp.files.numerals import as_number
 from cbcp.files.output import Output
+from cbcp.files.scenarios import is_built_in
 from cbcp.files.settings import Contents, as_toml, checked_keys, keyed, read_settings
 from cbcp.files.table import Faults
 from cbcp.model.market import market_of
@@ -77,9 +78,10 @@ def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) 
 
 def policy_file(source: str | os.PathLike[str], folder: Path = Path()) -> Path:
     """The file that is meant by a path from this folder, or by the name of the built-in policy."""
-    if source == I_880 and not (folder / source).is_file():
-        return DATA / I_880 / TODAY_FILE
-    return folder / source
+    path = folder / source
+    if source != I_880 or path.is_file():
+        return path
+    return (DATA / I_880 if is_built_in(source, folder) else path) / TODAY_FILE
 
 
 def doubts_about(policy: Policy, scenario: Scenario) -> list[str]:

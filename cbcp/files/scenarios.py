@@ -56,10 +56,20 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
     the same name.
     """
     scenario = _read(_open(_path_of(source)))
-    if source == SAN_MATEO_LOGNORMAL:
+    if source == SAN_MATEO_LOGNORMAL and is_built_in(source):
         scenario = scenario.with_lognormal_vot(BAY_AREA_SIGMA, BAY_AREA_GRADIENT)
         return replace(scenario, name=SAN_MATEO_LOGNORMAL)
     return scenario
+
+
+def is_built_in(source: object, folder: Path = Path()) -> bool:
+    """Whether this means a built-in scenario, and not a path from the folder.
+
+    A user's own folder keeps any name that came after the first release, as it did before.
+    """
+    if not isinstance(source, str) or source not in BUILT_IN:
+        return False
+    return source == SAN_MATEO or not (folder / source / SETTINGS_FILE).exists()
 
 
 def _read(container: Folder | Workbook) -> Scenario:
@@ -76,13 +86,13 @@ def _read(container: Folder | Workbook) -> Scenario:
 
 def files_of(source: str | os.PathLike[str]) -> list[Path]:
     """The files that `load_scenario` would read from this folder or workbook."""
-    path = BUILT_IN[str(source)] if source in BUILT_IN else _path_of(source)
+    path = BUILT_IN[str(source)] if is_built_in(source) else _path_of(source)
     return Folder(path).files() if path.is_dir() else [path]
 
 
 def today_file(scenario: str | os.PathLike[str]) -> Path:
     """Where today's policy goes with a scenario: in its folder, or beside its workbook."""
-    path = BUILT_IN[str(scenario)] if scenario in BUILT_IN else _path_of(scenario)
+    path = BUILT_IN[str(scenario)] if is_built_in(scenario) else _path_of(scenario)
     is_workbook = path.suffix.lower() in grid.WORKBOOKS
     return path.with_name(TODAY_FILE) if is_workbook else path / TODAY_FILE
 
@@ -90,7 +100,7 @@ def today_file(scenario: str | os.PathLike[str]) -> Path:
 def _path_of(source: str | os.PathLike[str]) -> Path:
     """The folder or workbook that is meant. A settings file stands for its folder."""
     path = Path(source)
-    if source in BUILT_IN:
+    if is_built_in(source):
         built_in = BUILT_IN[str(source)]
         if (path / SETTINGS_FILE).exists() and path.resolve() != built_in:
             log.warning("Using the built-in %s. For the folder here, write ./%s.", source, source)

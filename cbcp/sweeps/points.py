@@ -16,7 +16,7 @@ import numpy as np
 from cbcp.design.constraints import DEFAULTS
 from cbcp.errors import InputError
 from cbcp.files.policies import as_policy, doubts_about, policy_file, policy_keys
-from cbcp.files.scenarios import BUILT_IN, files_of, load_scenario
+from cbcp.files.scenarios import files_of, is_built_in, load_scenario
 from cbcp.files.settings import Contents, check_nesting, checked_keys, keyed, read_settings
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
@@ -95,7 +95,7 @@ def load_scenarios(given: object, folder: Path) -> dict[str, Scenario]:
             scenario = source
         elif isinstance(source, str | os.PathLike):
             name = str(given_name or source)
-            scenario = load_scenario(source if source in BUILT_IN else folder / source)
+            scenario = load_scenario(source if is_built_in(source, folder) else folder / source)
         else:
             remedy = "Give scenarios, or their paths."
             raise InputError(f"sweep, scenarios: {source!r} is not one. {remedy}")
@@ -109,7 +109,7 @@ def scenario_files(given: object, folder: Path) -> list[Path]:
     """The files that `load_scenarios` reads, apart from those of a built-in scenario."""
     files = []
     for _, source in _named(given):
-        if isinstance(source, str | os.PathLike) and source not in BUILT_IN:
+        if isinstance(source, str | os.PathLike) and not is_built_in(source, folder):
             files += files_of(folder / source)
     return files
 

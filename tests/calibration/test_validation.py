@@ -26,7 +26,8 @@ def i880():
 def test_a_true_model_predicts_a_busier_month_and_no_change_does_not(road):
     truth = road.truth()
     found = calibrate(road.settings(road.observe(truth)))
-    validation = cbcp.validate(found.scenario, found.policy, road.observe(truth.scaled(1.08)))
+    busier = road.observe(truth.scaled(1.08)).assign(date="2024-06-03")
+    validation = cbcp.validate(found.scenario, found.policy, busier)
     assert validation.express_error < 0.003
     assert validation.no_change_error > 10 * validation.express_error
     assert validation.warnings == ()

@@ -172,6 +172,12 @@ def test_a_match_keeps_the_rule():
 # Starting from i-880
 
 
+def test_a_users_own_folder_keeps_the_name_that_it_had_before(tmp_path, monkeypatch, san_mateo):
+    monkeypatch.chdir(tmp_path)
+    cbcp.save_scenario(san_mateo, "i-880")
+    assert cbcp.load_scenario("i-880") == san_mateo
+
+
 def test_init_copies_todays_policy_and_reports_notice_an_edit(command, tmp_path):
     road = tmp_path / "road"
     status, printed, _ = command("init", road, "--from", "i-880")
