@@ -156,6 +156,8 @@ def latency(scenario: Scenario) -> Chart:
     if scenario.arrays.demand_by_period:
         demands_veh = scenario.arrays.load_veh.max(axis=1)
         when = "With no toll, in each segment's busiest period"
+    if scenario.arrays.has_offsets:
+        when += ", and without the offsets"
 
     curves = []
     dots = []

@@ -332,8 +332,11 @@ def test_generated_detectors_give_their_times_in_every_hour(tmp_path, command):
 # Public files
 
 
-def test_us_101_takes_the_detectors_time_in_every_hour(public):
-    found = calibrate(DATA / "calibration/us-101-day.toml", public)
+@pytest.mark.parametrize("nights", ["", "0, 1, 2, 3, 4, 20, 21, 22, 23, "])
+def test_us_101_takes_the_detectors_time_in_every_hour(public, tmp_path, nights):
+    text = (DATA / "calibration/us-101-day.toml").read_text()
+    (tmp_path / "day.toml").write_text(text.replace("hours = [", f"hours = [{nights}"))
+    found = calibrate(tmp_path / "day.toml", public)
     outcome = cbcp.solve(found.scenario, cbcp.DiscountPolicy(0, 0))
     rows = pd.read_csv(public / "pems/mtc_typical_weekday_2024_us101n.csv")
     rows = rows.query("type == 'ML' and 400.6 <= abs_pm <= 420.8")
