@@ -65,3 +65,9 @@ def some(names: Sequence[object], most: int = 10) -> str:
     if len(names) > most:
         listed += f" and {len(names) - most:,} more"
     return listed
+
+
+def readings_dropped(by_reason: Mapping[str, int]) -> str:
+    """A sentence on the readings that a calibration dropped."""
+    reasons = "; ".join(f"{readings:,} {reason}" for reason, readings in by_reason.items())
+    return f"Readings dropped: {reasons or 'none'}."

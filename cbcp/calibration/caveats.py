@@ -220,6 +220,11 @@ def _unused_files(traffic: Traffic) -> list[str]:
     return [f"The corridor's stations have no reading in {files}: {some(names, 3)}."]
 
 
+def source_of(settings: CalibrationSettings) -> str:
+    """A sentence that names the detector files."""
+    return f"Detector readings in {some([path.name for path in settings.detectors], 3)}."
+
+
 def assumptions_of(settings: CalibrationSettings, traffic: Traffic) -> dict[str, object]:
     """The filters and the parameters of the incomes, and what became of the stations."""
     stations = traffic.stations

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cbcp.calibration.accuracy import errors, relative_error, solved_lanes
-from cbcp.calibration.caveats import assumptions_of, missed_speeds, warnings_about
+from cbcp.calibration.caveats import assumptions_of, missed_speeds, source_of, warnings_about
 from cbcp.calibration.counts import balanced_counts
 from cbcp.calibration.day import doubts
 from cbcp.calibration.day.fitting import fit_day
@@ -20,9 +20,9 @@ from cbcp.calibration.demand import infer_trips
 from cbcp.calibration.detectors import Traffic, read_traffic
 from cbcp.calibration.places import brackets_by_segment
 from cbcp.calibration.result import Calibration
-from cbcp.calibration.road import fit_segment, in_words
+from cbcp.calibration.road import fit_segment
 from cbcp.calibration.settings import CalibrationSettings, load_settings
-from cbcp.calibration.travellers import groups_of, with_values_of
+from cbcp.calibration.travellers import groups_of, mean_vot_per_h, with_values_of
 from cbcp.calibration.validation import validate
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InputError
@@ -30,7 +30,7 @@ from cbcp.files.settings import keyed
 from cbcp.model.evidence import Evidence, ObservedCell
 from cbcp.model.parts import OFFSETS
 from cbcp.model.scenario import Scenario
-from cbcp.wording import some
+from cbcp.wording import readings_dropped
 
 log = logging.getLogger("cbcp")
 
@@ -106,7 +106,7 @@ def _peak_hour(
         *missed_speeds(settings.segments, modelled_min[:, 0], seen_min),
     )
     evidence = Evidence(
-        source=f"Detector readings in {some([path.name for path in settings.detectors], 3)}.",
+        source=source_of(settings),
         warnings=warnings,
         measures={
             "gp_min_error": relative_error(modelled_min[:, 0], seen_min),
@@ -130,7 +130,7 @@ def _peak(settings: CalibrationSettings, traffic: Traffic) -> pd.DataFrame:
     peak = traffic.peak(settings.peak_hours)
     if not (peak["kind"] == "mainline").any():
         problem = "no mainline reading is left in those hours. Give others, or relax the filters."
-        raise FieldError("", "peak_hours", f"{problem} {in_words(traffic.dropped)}")
+        raise FieldError("", "peak_hours", f"{problem} {readings_dropped(traffic.dropped)}")
     return peak
 
 
@@ -155,9 +155,7 @@ def _whole_day(
     if not has_split:
         measures = {"gp_min_error": measures["gp_min_error"]}
     measures["lowest_r_squared"] = min(fit.r_squared for fit in fitted.fits.values())
-    measures["mean_vot_per_h"] = 60 * float(
-        np.average(arrays.vot_per_min, weights=arrays.demand_veh)
-    )
+    measures["mean_vot_per_h"] = mean_vot_per_h(scenario)
     if has_split:
         measures["mean_vot_from_incomes_per_h"] = measures["mean_vot_per_h"] / (fitted.level or 1)
     level_was_not_found = has_split and settings.fits_level and fitted.level is None

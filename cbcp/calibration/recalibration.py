@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from cbcp.calibration.day.choices import fit_choices
+from cbcp.calibration.travellers import mean_vot_per_h
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InputError
 from cbcp.model.lognormal import LARGEST_GRADIENT, checked_gradient, checked_sigma
@@ -76,8 +75,7 @@ def recalibrate(
 
     # The held-out errors belong to the old assumptions.
     measures = {name: value for name, value in evidence.measures.items() if "held_out" not in name}
-    mean_vot_per_min = np.average(changed.arrays.vot_per_min, weights=changed.arrays.demand_veh)
-    measures["mean_vot_per_h"] = 60 * float(mean_vot_per_min)
+    measures["mean_vot_per_h"] = mean_vot_per_h(changed)
     evidence = replace(
         evidence,
         measures=measures,

@@ -9,6 +9,7 @@ from cbcp.calibration.latency import LatencyFit, fit_latency
 from cbcp.calibration.stretches import Stretch
 from cbcp.errors import InputError
 from cbcp.model.scenario import Segment
+from cbcp.wording import readings_dropped
 
 
 class FittedSegment(NamedTuple):
@@ -59,7 +60,8 @@ def lanes_and_points(
 def _unusable(stretch: Stretch, problem: str, traffic: Traffic) -> InputError:
     return InputError(
         f"Segment {stretch.name!r}: {problem} Check that its postmiles hold a mainline station "
-        f"with flow, speed and a number of lanes, or relax the filters. {in_words(traffic.dropped)}"
+        f"with flow, speed and a number of lanes, or relax the filters. "
+        f"{readings_dropped(traffic.dropped)}"
     )
 
 
@@ -72,9 +74,3 @@ def _counted_gp_lanes(mainline: pd.DataFrame, express_lanes: int, has_carpool_st
     if not has_carpool_station:
         lanes -= express_lanes
     return max(lanes, 1)
-
-
-def in_words(dropped: dict[str, int]) -> str:
-    """A sentence on the readings that were dropped."""
-    reasons = "; ".join(f"{rows:,} {reason}" for reason, rows in dropped.items())
-    return f"Readings dropped: {reasons or 'none'}."

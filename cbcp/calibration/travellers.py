@@ -40,3 +40,9 @@ def with_values_of(scenario: Scenario, brackets: pd.DataFrame, gradient: float) 
     own = brackets.loc[[group.origin]].set_index("bracket")["vot_per_min"][str(group.bracket)]
     rescaling = scenario.arrays.vot_per_min[0, 0] / own**gradient
     return brackets.assign(vot_per_min=rescaling * brackets["vot_per_min"] ** gradient)
+
+
+def mean_vot_per_h(scenario: Scenario) -> float:
+    """The mean value of time over all the trips, in dollars an hour."""
+    arrays = scenario.arrays
+    return 60 * float(np.average(arrays.vot_per_min, weights=arrays.demand_veh))

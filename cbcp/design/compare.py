@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Unpack
 from cbcp import describing
 from cbcp.design.optimize import ConstraintOptions, optimize
 from cbcp.design.result import Design
-from cbcp.design.split import Split, bonus_usd, split_lead
+from cbcp.design.split import Split, split_lead
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.errors import InfeasibleError, InputError, SolverError
 from cbcp.model.scenario import Scenario
@@ -83,7 +83,9 @@ class Comparison:
     @property
     def bonus_lead_usd(self) -> float:
         """The part of the `split`'s time saved that is the express lanes' bonus, and not time."""
-        return bonus_usd(self.discount.outcome) - bonus_usd(self.credit.outcome)
+        of_discount = self.discount.outcome.solution.verdict
+        of_credit = self.credit.outcome.solution.verdict
+        return of_discount.bonus_usd - of_credit.bonus_usd
 
     @property
     def winner(self) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 
 from cbcp import describing
 from cbcp.design.constraints import Constraints
-from cbcp.design.split import bonus_usd
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.ranges import Ranges
 from cbcp.model.proposal import Policy
@@ -69,7 +68,7 @@ class Design:
         """Dollars too few to tell from rounding error."""
         # A large bonus could make the costs negative, so this is a share of time and cash alone.
         borne_usd = self.outcome.eligible_cost + self.outcome.ineligible_cost
-        borne_usd += bonus_usd(self.outcome)
+        borne_usd += self.outcome.solution.verdict.bonus_usd
         return _COST_ROUNDING * max(self.weights) * borne_usd
 
     @property

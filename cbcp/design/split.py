@@ -3,17 +3,12 @@
 Societal cost is λE (time_E + cash_E) − λR (cash_E + cash_I) + λI (time_I + cash_I). So a dollar
 that a class pays counts λR − λ in the planner's favour, and at equal weights it counts nothing.
 
-Where the express lane has a bonus, time is net of it, as it is in every cost. `bonus_usd` says how
-much of the time that is.
+Where the express lane has a bonus, time is net of it, as it is in every cost.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
 from cbcp.equilibrium.outcome import Outcome
-from cbcp.model.lognormal import share_of_value
-from cbcp.model.values import Floats
 from cbcp.model.weights import Weights
 
 
@@ -54,22 +49,3 @@ def split_lead(leader: Outcome, other: Outcome, weights: Weights) -> Split:
         ),
         weighted_cash_usd=-weights.cost(eligible_cash_usd, revenue_usd, ineligible_cash_usd),
     )
-
-
-def worth_as_mean_trips(outcome: Outcome) -> Floats:
-    """The express flows, with each rider counted by its value of time ÷ its group's mean."""
-    arrays = outcome.scenario.arrays
-    if not arrays.lognormal:
-        return outcome.express_flow
-    carried_veh = arrays.carried_veh
-    share = outcome.express_flow / np.where(carried_veh > 0, carried_veh, 1)
-    return carried_veh * share_of_value(share, arrays.vot_sigma[:, None, None])
-
-
-def bonus_usd(outcome: Outcome) -> float:
-    """What the express lanes' bonus is worth to all their riders. It may be negative."""
-    arrays = outcome.scenario.arrays
-    if not arrays.has_offsets:
-        return 0.0
-    riders_usd_per_min = np.einsum("gt,gst->st", arrays.vot_per_min, worth_as_mean_trips(outcome))
-    return float((riders_usd_per_min * arrays.road["express_bonus_min"]).sum())

@@ -69,7 +69,7 @@ def _solution(market: Market, method: str, gap: float, progress: bool | None) ->
             continue
         tried = True
         for name, flows in solver.candidates(market, gap, progress):
-            priced = market if market.toll_rule is None else _priced(market, flows)
+            priced = _priced(market, flows)
             verdict = _judge(priced, flows)
             if verdict.gap <= gap:
                 return Solution(priced, flows, verdict, name, solver.tie_tolerance)
@@ -185,7 +185,8 @@ def evaluate(
     elif market.toll_rule is not None:
         from cbcp.equilibrium.lognormal.implied import implied_tolls
 
-        flows = CorridorFlows(express_veh, toll_usd=implied_tolls(market, express_veh))
+        toll_usd = implied_tolls(market, market.toll_rule, express_veh)
+        flows = CorridorFlows(express_veh, toll_usd=toll_usd)
     else:
         flows = CorridorFlows(express_veh)
     return _as_given(scenario, policy, market, flows)

@@ -44,3 +44,4 @@ class Verdict(NamedTuple):
     revenue_usd: float
     lanes: Records  # `Lanes` for each [segment, period]
     accounts: Records  # An `Account` for each group
+    bonus_usd: float = 0.0  # What the express lanes' bonus is worth to all their riders

@@ -1,6 +1,7 @@
 """Assemble a `Scenario` from its tables, with every fault listed at once."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -112,7 +113,7 @@ def _unannounced_rows(grid: Grid, name: str, group_rows: list[Row]) -> list[Row]
 def _segments(tables: Mapping[str, list[Entry]], periods: int) -> list[Segment]:
     """The segments. An offset that a segment has in any period becomes a list for them all."""
     segments = {entry.values["segment"]: _segment(entry) for entry in tables["segments"]}
-    offsets: dict[str, dict[str, Any]] = {name: {} for name in segments}
+    offsets: dict[str, dict[str, Any]] = defaultdict(dict)
     faults = Faults()
     for row, values in tables["offsets"]:
         name = values["segment"]
@@ -122,7 +123,9 @@ def _segments(tables: Mapping[str, list[Entry]], periods: int) -> list[Segment]:
             by_period = offsets[name].setdefault(offset, [0.0] * periods)
             by_period[values["period"] - 1] = values[offset]
     faults.stop_if_any()
-    return [replace(segments[name], **offsets[name]) for name in segments]
+    for name, own in offsets.items():
+        segments[name] = replace(segments[name], **own)
+    return list(segments.values())
 
 
 def _segment(entry: Entry) -> Segment:

@@ -226,6 +226,12 @@ def read_groups(rows: list[Row], segments: list[Entry], faults: Faults) -> list[
 # Values by period
 
 
+def _known_name_reader(entries: list[Entry], noun: str) -> CellReader[str]:
+    """A reader of the name of one of these segments or groups."""
+    names = Names(values_in(entries, noun), noun)
+    return lambda row, column: names.find(row.text(column), column)
+
+
 def period_reader(periods: int, period_names: Sequence[str]) -> CellReader[int]:
     """A reader of a period, which is given by its number from 1, or by its name."""
     names = Names(period_names, "period")
@@ -249,13 +255,8 @@ def read_by_period(
     """One of the `PERIOD_TABLES`. A group has each period at most once."""
     if not groups:
         return []  # Every row would be at fault, for a reason that is noted already.
-    group_names = Names(values_in(groups, "group"), "group")
-
-    def read_group(row: Row, column: str) -> str:
-        return group_names.find(row.text(column), column)
-
     readers: dict[str, CellReader[object]] = {
-        "group": read_group,
+        "group": _known_name_reader(groups, "group"),
         "period": read_period,
         table.column: _read_amount,
     }
@@ -270,11 +271,7 @@ def read_offsets(
     """The table of offsets. A blank is left out, and a segment has each period at most once."""
     if not segments:
         return []  # Every row would be at fault, for a reason that is noted already.
-    segment_names = Names(values_in(segments, "segment"), "segment")
-
-    def read_segment(row: Row, column: str) -> str:
-        return segment_names.find(row.text(column), column)
-
+    read_segment = _known_name_reader(segments, "segment")
     if rows and not any(offset in row.cells for row in rows for offset in OFFSETS):
         faults.add(f"{rows[0].place}: it has no offsets. Give it any of {', '.join(OFFSETS)}.")
     entries = []

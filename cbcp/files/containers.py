@@ -80,11 +80,8 @@ class Folder:
         return self.file_of(table) is not None
 
     def table(self, name: str) -> Grid:
-        """One table. If its file is a workbook, it is the first sheet that is not empty."""
-        sheets = grid.from_file(self.file_of(name) or self.path / f"{name}.csv")
-        tables = [sheet for sheet in sheets if sheet.lines] or sheets[:1]
-        grid.warn_of_later_sheets(tables)
-        return tables[0]
+        """One table, by its name."""
+        return grid.first_table(self.file_of(name) or self.path / f"{name}.csv")
 
     def file_of(self, table: str) -> Path | None:
         """The file that holds a table, whatever the case of its name."""

@@ -15,6 +15,7 @@ from cbcp.files.columns import COLUMNS
 from cbcp.files.grid import Grid
 from cbcp.files.names import key
 from cbcp.files.spreadsheets import Record, Records
+from cbcp.files.table import MISSPELT
 
 FIRST_FORMAT = 1
 NEWEST_FORMAT = 2
@@ -52,5 +53,5 @@ def is_meant_as(name: str, table: Grid, group_names: Iterable[str]) -> bool:
     cells.discard("")
     if name == "offsets":
         columns = [key(column) for column in COLUMNS[name].optional]
-        return any(get_close_matches(column, cells, cutoff=0.82) for column in columns)
+        return any(get_close_matches(column, cells, cutoff=MISSPELT) for column in columns)
     return not cells.isdisjoint(map(key, (*COLUMNS[name].required, *group_names)))

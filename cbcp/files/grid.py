@@ -93,6 +93,14 @@ def from_file(path: Path) -> list[Grid]:
     return [from_text(read_text(path), path)]
 
 
+def first_table(path: Path) -> Grid:
+    """The table in a file. In a workbook, it is the first sheet that is not empty."""
+    sheets = from_file(path)
+    tables = [sheet for sheet in sheets if sheet.lines] or sheets[:1]
+    warn_of_later_sheets(tables)
+    return tables[0]
+
+
 def warn_of_later_sheets(tables: Sequence[Grid]) -> None:
     """Name each of these sheets but the first, for a reader that takes one table from a file."""
     for sheet in tables[1:]:

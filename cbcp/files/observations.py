@@ -113,10 +113,7 @@ def _conflict(first: Row, again: Row) -> str:
 def _grid_of(source: Source) -> grid.Grid:
     if not isinstance(source, str | os.PathLike):
         return grid.from_frame(source, "observed")
-    sheets = grid.from_file(Path(source))
-    tables = [sheet for sheet in sheets if sheet.lines] or sheets[:1]
-    grid.warn_of_later_sheets(tables)
-    return tables[0]
+    return grid.first_table(Path(source))
 
 
 def read_cell(row: Row, faults: Faults) -> ObservedCell | None:

@@ -154,6 +154,12 @@ class Output:
         return receipt
 
 
+def check_ending(path: str | os.PathLike[str], usual: str, *others: str) -> None:
+    """Refuse a name for an output that has none of these endings."""
+    if Path(path).suffix.lower() not in (usual, *others):
+        raise InputError(f"{path}: end this file's name with {usual}.")
+
+
 def check_not_among(inputs: Iterable[Path], output: Path) -> None:
     """Refuse an output that is one of the command's own inputs, even if told to overwrite."""
     if output.is_file() and any(path.is_file() and path.samefile(output) for path in inputs):

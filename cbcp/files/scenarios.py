@@ -55,7 +55,11 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
     working day on I-880 north in 2021, calibrated to its lanes. `load_policy` has its tolls under
     the same name.
     """
-    scenario = _read(_open(_path_of(source)))
+    path = _path_of(source)
+    namesake = Path(source)
+    if is_built_in(source) and (namesake / SETTINGS_FILE).exists() and namesake.resolve() != path:
+        log.warning("Using the built-in %s. For the folder here, write ./%s.", source, source)
+    scenario = _read(_open(path))
     if source == SAN_MATEO_LOGNORMAL and is_built_in(source):
         scenario = scenario.with_lognormal_vot(BAY_AREA_SIGMA, BAY_AREA_GRADIENT)
         return replace(scenario, name=SAN_MATEO_LOGNORMAL)
@@ -86,25 +90,22 @@ def _read(container: Folder | Workbook) -> Scenario:
 
 def files_of(source: str | os.PathLike[str]) -> list[Path]:
     """The files that `load_scenario` would read from this folder or workbook."""
-    path = BUILT_IN[str(source)] if is_built_in(source) else _path_of(source)
+    path = _path_of(source)
     return Folder(path).files() if path.is_dir() else [path]
 
 
 def today_file(scenario: str | os.PathLike[str]) -> Path:
     """Where today's policy goes with a scenario: in its folder, or beside its workbook."""
-    path = BUILT_IN[str(scenario)] if is_built_in(scenario) else _path_of(scenario)
+    path = _path_of(scenario)
     is_workbook = path.suffix.lower() in grid.WORKBOOKS
     return path.with_name(TODAY_FILE) if is_workbook else path / TODAY_FILE
 
 
 def _path_of(source: str | os.PathLike[str]) -> Path:
     """The folder or workbook that is meant. A settings file stands for its folder."""
-    path = Path(source)
     if is_built_in(source):
-        built_in = BUILT_IN[str(source)]
-        if (path / SETTINGS_FILE).exists() and path.resolve() != built_in:
-            log.warning("Using the built-in %s. For the folder here, write ./%s.", source, source)
-        return built_in
+        return BUILT_IN[str(source)]
+    path = Path(source)
     return path.parent if path.name == SETTINGS_FILE else path
 
 

@@ -17,7 +17,7 @@ log = logging.getLogger("cbcp")
 MOST_FAULTS = 100  # listed in one message
 _YES = ("true", "yes", "y", "t", "1")
 _NO = ("false", "no", "n", "f", "0")
-_MISSPELT = 0.82  # How like a known heading an unknown one must be, from 0 to 1
+MISSPELT = 0.82  # How like a known heading an unknown one must be, from 0 to 1
 
 Value = TypeVar("Value")
 
@@ -191,7 +191,7 @@ def _check_header(
             if header.count(heading) > 1:
                 faults.add(f"{place}, column {heading}: it appears twice. Remove one.")
         elif check_spelling:
-            nearest = get_close_matches(key(heading), absent, n=1, cutoff=_MISSPELT)
+            nearest = get_close_matches(key(heading), absent, n=1, cutoff=MISSPELT)
             if nearest:
                 meant = absent.pop(nearest[0])  # So that it is not called missing as well.
                 faults.add(f"{place}, column {heading}: unknown. Did you mean {meant!r}?")

@@ -10,7 +10,7 @@ import numpy as np
 from cbcp.errors import FieldError, InputError
 from cbcp.model import routes
 from cbcp.model.graph import Graph
-from cbcp.model.parts import OFFSETS, Group, Segment, mean_over_periods
+from cbcp.model.parts import OFFSETS, Group, Segment, mean_over_periods, table_by_period
 from cbcp.model.road import road_records, shapes_in
 from cbcp.model.values import Amounts, Bools, Floats, Ints, frozen, position
 
@@ -75,11 +75,11 @@ class Arrays:
         self.segment_index = _index("segment", [segment.name for segment in segments])
         self.group_index = _index("group", [group.name for group in groups])
 
-        self.vot_per_min = _by_period(groups, "vot_per_min", periods)
+        self.vot_per_min = table_by_period(groups, "vot_per_min", periods)
         self.vot_varies = _varies(self.vot_per_min)
         self.vot_sigma: Floats = frozen(np.array([group.vot_sigma for group in groups]))
         self.lognormal = bool(self.vot_sigma.any())
-        self.demand_veh = _by_period(groups, "demand_veh", periods)
+        self.demand_veh = table_by_period(groups, "demand_veh", periods)
         self.demand_varies = _varies(self.demand_veh)
         self.demand_by_period = bool(self.demand_varies.any())
         means = [mean_over_periods(group.demand_veh) for group in groups]
@@ -271,18 +271,6 @@ def _index(table: str, names: list[str]) -> dict[str, int]:
             raise FieldError(place, table, problem, table, (index[name], row))
         index[name] = row
     return index
-
-
-def _by_period(groups: Sequence[Group], field: str, periods: int) -> Floats:
-    """One field of the groups, as [group, period]."""
-    table = np.empty((len(groups), periods))
-    for row, group in enumerate(groups):
-        value = getattr(group, field)
-        if isinstance(value, tuple) and len(value) != periods:
-            problem = f"Give one number, or {periods}: one for each period."
-            raise routes.group_fault(groups, row, field, problem)
-        table[row] = value
-    return frozen(table)
 
 
 def _varies(by_period: Floats) -> Bools:

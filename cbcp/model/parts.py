@@ -11,7 +11,7 @@ import numpy as np
 from cbcp.errors import FieldError
 from cbcp.model.latency import Latency
 from cbcp.model.lognormal import checked_sigma
-from cbcp.model.values import count, flag, label, node, number, signed_number
+from cbcp.model.values import Floats, count, flag, frozen, label, node, number, signed_number
 
 # One number for all the periods, or one for each.
 ByPeriod: TypeAlias = float | Sequence[float]
@@ -138,6 +138,19 @@ def mean_over_periods(value: ByPeriod) -> float:
     if min(value) == max(value):
         return value[0]
     return math.fsum(value) / len(value)
+
+
+def table_by_period(parts: Sequence[Segment | Group], field: str, periods: int) -> Floats:
+    """One field of some segments or groups, with a row for each and a column for each period."""
+    table = np.empty((len(parts), periods))
+    for row, part in enumerate(parts):
+        value = getattr(part, field)
+        if isinstance(value, tuple) and len(value) != periods:
+            kind = "segment" if isinstance(part, Segment) else "group"
+            problem = f"Give one number, or {periods}: one for each period."
+            raise FieldError(f"{kind.title()} {part.name!r}", field, problem, kind, (row,))
+        table[row] = value
+    return frozen(table)
 
 
 def _checked(

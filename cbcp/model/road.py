@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cbcp.errors import FieldError
 from cbcp.model.latency import Shape, shape_of
-from cbcp.model.parts import OFFSETS, Segment
+from cbcp.model.parts import OFFSETS, Segment, table_by_period
 from cbcp.model.records import Records, record_type
 from cbcp.model.values import Floats, frozen
 
@@ -57,16 +56,5 @@ def road_records(segments: Sequence[Segment], load_veh: Floats) -> Records:
     road["gp_lanes"] = [[segment.gp_lanes] for segment in segments]
     road["load_veh"] = load_veh
     for offset in OFFSETS:
-        road[offset] = _offset_by_cell(segments, offset, periods=load_veh.shape[1])
+        road[offset] = table_by_period(segments, offset, periods=load_veh.shape[1])
     return frozen(road)
-
-
-def _offset_by_cell(segments: Sequence[Segment], offset: str, periods: int) -> Floats:
-    minutes = np.empty((len(segments), periods))
-    for row, segment in enumerate(segments):
-        given = getattr(segment, offset)
-        if isinstance(given, tuple) and len(given) != periods:
-            problem = f"Give one number, or {periods}: one for each period."
-            raise FieldError(f"Segment {segment.name!r}", offset, problem)
-        minutes[row] = given
-    return minutes

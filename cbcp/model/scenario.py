@@ -264,10 +264,10 @@ def require_corridor(scenario: Scenario, caller: str, why: str, remedy: str) -> 
         )
 
 
-def require_no_offsets(scenario: Scenario, caller: str, why: str, remedy: str = "") -> None:
+def require_no_offsets(scenario: Scenario, caller: str, why: str) -> None:
     """Refuse offsets on behalf of something that knows only the curves."""
     if scenario.arrays.has_offsets:
-        remedy = remedy or "Remove offsets.csv from a copy, or use Scenario.without_offsets."
+        remedy = "Remove offsets.csv from a copy, or use Scenario.without_offsets."
         raise InputError(
             f"{caller} cannot take offsets, which {scenario.name!r} has. {why} {remedy}"
         )

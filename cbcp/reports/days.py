@@ -19,6 +19,13 @@ QUANTITIES = {
     "express_min": "Express lane (min)",
     "gp_min": "General lanes (min)",
 }
+# The name of each one's error
+ERRORS = {
+    "express_veh": "express_error",
+    "toll": "toll_error",
+    "express_min": "express_min_error",
+    "gp_min": "gp_min_error",
+}
 CORRECTIONS = {
     "gp_extra_min": "Added to the general lanes",
     "express_extra_min": "Added to the express lane",
@@ -117,7 +124,7 @@ def reproduced(found: Calibration) -> list[Chart]:
     """The solved day over the observed one, for each figure that was observed."""
     charts = []
     for name, quantity in QUANTITIES.items():
-        measure = "express_error" if name == "express_veh" else f"{name}_error"
+        measure = ERRORS[name]
         if found.day is not None and name != "toll" and measure in found.measures:
             title = f"{quantity}: the scenario misses by {found.measures[measure]:.1%}"
             series = {f"observed_{name}": OBSERVED, name: "Scenario"}

@@ -13,7 +13,7 @@ import pandas as pd
 
 from cbcp.errors import InputError
 from cbcp.files.grid import from_workbook
-from cbcp.files.output import Output, keep_copy
+from cbcp.files.output import Output, check_ending, keep_copy
 from cbcp.files.spreadsheets import write_workbook
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
@@ -56,12 +56,12 @@ def report(
     It replaces a memo and tables that it wrote, if nobody has changed them. Anything else needs
     `overwrite`. It never replaces a workbook that holds other sheets. `progress` is as for `solve`.
     """
-    _check_ending(output, ".html", ".htm")
+    check_ending(output, ".html", ".htm")
     memo = Output(Path(output), overwrite, "memo", vouch=_memo_of_earlier_release)
     memo.check()
     workbook = None
     if tables is not None:
-        _check_ending(tables, ".xlsx")
+        check_ending(tables, ".xlsx")
         workbook = Output(Path(tables), overwrite, "memo's tables")
         workbook.check()
 
@@ -76,11 +76,6 @@ def report(
         if not overwrite and _memo_of_earlier_release(memo.path):
             keep_copy(memo.path, "is from an earlier release and may have been edited")
     return appraisal
-
-
-def _check_ending(path: str | os.PathLike[str], usual: str, *others: str) -> None:
-    if Path(path).suffix.lower() not in (usual, *others):
-        raise InputError(f"{path}: end this file's name with {usual}.")
 
 
 def _memo_of_earlier_release(path: Path) -> list[Path]:

@@ -20,7 +20,7 @@ from cbcp.reports.designs import single_credit_verdict, time_and_money
 from cbcp.reports.terminal import Column, frame_table, page, table
 from cbcp.reports.terms import in_words
 from cbcp.theory.assumptions import Assumptions
-from cbcp.wording import gap, usd
+from cbcp.wording import gap, readings_dropped, usd
 
 if TYPE_CHECKING:
     from cbcp.calibration import Calibration, Validation
@@ -138,9 +138,7 @@ def of_calibration(calibration: "Calibration") -> str:
     from cbcp.reports import fits  # It needs pandas and Altair, which are slow to import.
 
     curves = frame_table(fits.fits(calibration), fits.DIGITS)
-    counts = [f"{readings:,} {reason}" for reason, readings in calibration.dropped.items()]
-    dropped = "; ".join(counts) or "none"
-    notes = [f"Readings dropped: {dropped}."]
+    notes = [readings_dropped(calibration.dropped)]
     measures = calibration.measures
     if calibration.day is not None:
         misses = [

@@ -8,8 +8,7 @@ import pandas as pd
 
 from cbcp.calibration.accuracy import GOOD_GEH
 from cbcp.calibration.validation import Validation
-from cbcp.errors import InputError
-from cbcp.files.output import Output
+from cbcp.files.output import Output, check_ending
 from cbcp.reports import days
 from cbcp.reports.page import render
 from cbcp.reports.plotting import Chart
@@ -18,13 +17,6 @@ from cbcp.wording import many
 USUAL_GEH_SHARE = 0.85  # Traffic modellers commonly ask that this share of flows have a good GEH.
 _ABOUT_THE_SAME = 0.1  # Errors within this share of each other are not told apart.
 
-# The name of each figure's error
-ERRORS = {
-    "express_veh": "express_error",
-    "toll": "toll_error",
-    "express_min": "express_min_error",
-    "gp_min": "gp_min_error",
-}
 HEADINGS = {
     "express_error": "Error in express flow",
     "toll_error": "Error in toll",
@@ -79,10 +71,10 @@ def charts(validation: Validation) -> list[Chart]:
     """Each figure by hour and segment: as observed, as predicted, and with no change."""
     drawn = []
     for name, quantity in days.QUANTITIES.items():
-        error = validation.errors[ERRORS[name]]
+        error = validation.errors[days.ERRORS[name]]
         if math.isnan(error):
             continue
-        no_change = validation.no_change_errors[ERRORS[name]]
+        no_change = validation.no_change_errors[days.ERRORS[name]]
         title = f"{quantity}: the scenario misses by {error:.1%}, and no change by {no_change:.1%}"
         series = {
             f"observed_{name}": days.OBSERVED,
@@ -100,8 +92,7 @@ def report_validation(
 
     It replaces such a page if nobody has changed it. Anything else needs `overwrite`.
     """
-    if Path(output).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{output}: end this file's name with .html.")
+    check_ending(output, ".html", ".htm")
     with Output(Path(output), overwrite, "page of a validation").drafted() as draft:
         draft.write_text(_page(validation), encoding="utf-8")
 

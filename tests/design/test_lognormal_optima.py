@@ -10,15 +10,18 @@ from scipy.optimize import approx_fprime
 
 import cbcp
 from cbcp import CreditPolicy, DiscountPolicy
-from cbcp.design.constraints import Constraints
 from cbcp.design.lognormal import descent
-from cbcp.design.lognormal.bounds import lower_bounds
-from cbcp.design.lognormal.corridor import Corridor
-from cbcp.design.lognormal.limits import SLACK
-from cbcp.design.problem import Problem
 from cbcp.design.search.zeroth import cell_costs
 from cbcp.model.weights import as_weights
-from cbcp.theory.examples import one_segment, random_corridor, random_policy
+from cbcp.theory.examples import one_segment, random_policy
+from tests.design.generated import (
+    allowed_costs_usd,
+    corridor_of,
+    neighbours,
+    respects_its_box,
+    small_corridor,
+    weights_and_limits,
+)
 
 PAPER = cbcp.load_scenario("san-mateo")
 LOGNORMAL = cbcp.load_scenario("san-mateo-lognormal")
@@ -73,30 +76,8 @@ def test_one_cell_agrees_with_a_search_over_prices(weights):
 def generated(seed):
     """A small corridor, weights, and some of every constraint."""
     random = np.random.default_rng(seed)
-    road = random_corridor(
-        random,
-        most_segments=2,
-        most_periods=2,
-        bpr=seed % 3 == 0,
-        degenerate=seed % 2 == 1,
-        eligible_vary=0.3 if seed % 5 == 0 else 0,
-        demand_vary=0.8 if seed % 4 == 0 else 0,
-        lognormal=True,
-    )
-    lane_veh = road.arrays.even_veh
-    possible = {
-        "toll_cap": random.choice([0.3, 2, 50]),
-        "toll_floor": random.choice([0.05, 0.3]),
-        "min_eligible_share": random.uniform(0, 0.3),
-        "min_time_saving": random.uniform(0, 0.3),
-        "min_eligible_flow": lane_veh * random.uniform(0, 0.1),
-        "max_eligible_flow": lane_veh * random.uniform(0.2, 0.8),
-        "min_ineligible_flow": lane_veh * random.uniform(0, 0.2),
-        "max_ineligible_flow": lane_veh * random.uniform(0.3, 1),
-        "max_express_flow": lane_veh * random.uniform(0.5, 1.1),
-    }
-    limits = {name: value for name, value in possible.items() if random.random() < 0.2}
-    return random, road, tuple(random.choice([0.0, 1, 1, 2, 5, 20], 3)), limits
+    road = small_corridor(random, seed)
+    return random, road, *weights_and_limits(random, road.arrays.even_veh)
 
 
 @pytest.mark.parametrize("kind", ["discount", "credit"])
@@ -104,7 +85,6 @@ def test_no_random_policy_beats_a_bound(kind):
     compared = 0
     for seed in range(40):
         random, road, weights, limits = generated(seed)
-        constraints = Constraints(road, limits)
         policies = [random_policy(random, road, kind, degenerate=each % 2) for each in range(12)]
         try:
             best = cbcp.optimize(road, kind, weights, effort=0.5, **limits)
@@ -114,22 +94,14 @@ def test_no_random_policy_beats_a_bound(kind):
             continue
         else:
             bound = best.lower_bound - 10 * best.rounding_usd
-            nudges = np.exp(0.02 * random.normal(size=(8, *road.arrays.cells)))
-            policies += [replace(best.policy, toll=best.outcome.toll * each) for each in nudges]
+            policies += neighbours(random, best)
             if kind == "discount":
                 assert best.proved or best.distance_share < 1e-3
 
-        for policy in policies:
-            toll = np.clip(policy.toll, constraints.floor, constraints.cap)
-            outcome = cbcp.solve(road, replace(policy, toll=toll))
-            if not constraints.shortfall(outcome).any():
-                compared += 1
-                assert outcome.societal_cost(weights) >= bound, seed
+        costs_usd = allowed_costs_usd(road, weights, limits, policies)
+        assert np.all(costs_usd >= bound), seed
+        compared += costs_usd.size
     assert compared > 300
-
-
-def corridor_of(road, weights, limits, kind):
-    return Corridor(Problem(road, as_weights(weights), Constraints(road, limits)), kind)
 
 
 def test_a_boxs_bound_holds_at_points_inside_it():
@@ -139,19 +111,9 @@ def test_a_boxs_bound_holds_at_points_inside_it():
         cell = corridor_of(road, weights, limits, "credit" if seed % 3 else "discount").cells[0]
         if not cell.can_be_faster:
             continue
-        centres = np.log(cell.mean_vot_per_min) + random.normal(0.5, 1, (2, 60, 1))
-        edges = centres + 10 ** random.uniform(-3, 0.5, (2, 60, 1)) * np.linspace(-1, 1, 9)
-
-        def states(edges, cell=cell):
-            eligible = cell.eligible.side(edges[0][:, :, None])
-            return cell.evaluate(eligible, cell.ineligible.side(edges[1][:, None, :]))
-
-        with np.errstate(all="ignore"):
-            bounds = lower_bounds(cell, states(edges[..., ::8])).cost_usd
-        inside = states(edges)
-        counts = (inside.excess <= -SLACK).all(axis=-1)
-        assert np.all((inside.cost_usd >= bounds - 1e-10 * np.abs(inside.cost_usd)) | ~counts), seed
-        checked += counts.sum()
+        respects = respects_its_box(random, cell, random.normal(0.5, 1, (2, 60, 1)))
+        assert respects.all(), seed
+        checked += respects.size
     assert checked > 100_000
 
 

@@ -10,19 +10,22 @@ from scipy.optimize import approx_fprime
 
 import cbcp
 from cbcp import CreditPolicy, DiscountPolicy
-from cbcp.design.constraints import Constraints
 from cbcp.design.lognormal import descent
-from cbcp.design.lognormal.bounds import lower_bounds
-from cbcp.design.lognormal.corridor import Corridor
-from cbcp.design.lognormal.limits import SLACK
-from cbcp.design.problem import Problem
 from cbcp.design.search.zeroth import cell_costs
 from cbcp.model.latency import GeneralCurve, shape_of
 from cbcp.model.weights import as_weights
 from cbcp.reports.designs import time_and_money
 from cbcp.theory.checks import credit_bound
-from cbcp.theory.examples import one_segment, random_corridor, random_policy
+from cbcp.theory.examples import one_segment, random_policy
 from cbcp.theory.real_roads import with_random_offsets
+from tests.design.generated import (
+    allowed_costs_usd,
+    corridor_of,
+    neighbours,
+    respects_its_box,
+    small_corridor,
+    weights_and_limits,
+)
 
 KINDS = ["discount", "credit"]
 RISING = cbcp.PiecewiseAffine(2, 1, 0)  # With ten vehicles, an empty express lane saves 10 minutes.
@@ -77,16 +80,7 @@ def with_concave_curve(segment):
 def generated(seed):
     """A small corridor with offsets, weights, and some of every constraint."""
     random = np.random.default_rng(seed)
-    road = random_corridor(
-        random,
-        most_segments=2,
-        most_periods=2,
-        bpr=seed % 3 == 0,
-        degenerate=seed % 2 == 1,
-        eligible_vary=0.3 if seed % 5 == 0 else 0,
-        demand_vary=0.8 if seed % 4 == 0 else 0,
-        lognormal=True,
-    )
+    road = small_corridor(random, seed)
     road = with_random_offsets(random, road)
     if seed % 7 == 0:
         road = replace(road, segments=[with_concave_curve(each) for each in road.segments])
@@ -94,25 +88,12 @@ def generated(seed):
     # A floor on riders is a share of those with no toll, or an empty lane would rule it out.
     untolled = cbcp.solve(road, DiscountPolicy(0, 0))
     lane_veh = untolled.express_flow.sum(axis=0)
-    possible = {
-        "toll_cap": random.choice([0.3, 2, 50]),
-        "toll_floor": random.choice([0.05, 0.3]),
-        "min_eligible_share": random.uniform(0, 0.3) * (lane_veh > 0),
-        "min_time_saving": random.uniform(0, 0.3) * (lane_veh > 0),
-        "min_eligible_flow": lane_veh * random.uniform(0, 0.1),
-        "max_eligible_flow": lane_veh * random.uniform(0.2, 0.8),
-        "min_ineligible_flow": lane_veh * random.uniform(0, 0.2),
-        "max_ineligible_flow": lane_veh * random.uniform(0.3, 1),
-        "max_express_flow": lane_veh * random.uniform(0.5, 1.1),
-    }
-    limits = {name: value for name, value in possible.items() if random.random() < 0.2}
-    return random, road, tuple(random.choice([0.0, 1, 1, 2, 5, 20], 3)), limits
+    return random, road, *weights_and_limits(random, lane_veh, may_promise=lane_veh > 0)
 
 
 def rivals_that_respect_the_bound(seed, kind):
     """Check a design against random policies and its own neighbours, and count those allowed."""
     random, road, weights, limits = generated(seed)
-    constraints = Constraints(road, limits)
     policies = [random_policy(random, road, kind, degenerate=each % 2) for each in range(12)]
     try:
         best = cbcp.optimize(road, kind, weights, effort=0.5, **limits)
@@ -120,29 +101,19 @@ def rivals_that_respect_the_bound(seed, kind):
         bound_usd = np.inf  # That is a claim too, which no policy may contradict.
     else:
         bound_usd = best.lower_bound - 10 * best.rounding_usd
-        nudges = np.exp(0.02 * random.normal(size=(8, *road.arrays.cells)))
-        policies += [replace(best.policy, toll=best.outcome.toll * each) for each in nudges]
+        policies += neighbours(random, best)
         assert_is_what_its_policy_gives(best)
         if kind == "discount":
             assert best.proved or best.distance_share < 1e-3
 
-    allowed = 0
-    for policy in policies:
-        toll_usd = np.clip(policy.toll, constraints.floor, constraints.cap)
-        outcome = cbcp.solve(road, replace(policy, toll=toll_usd))
-        if not constraints.shortfall(outcome).any():
-            allowed += 1
-            assert outcome.societal_cost(weights) >= bound_usd, seed
-    return allowed
+    costs_usd = allowed_costs_usd(road, weights, limits, policies)
+    assert np.all(costs_usd >= bound_usd), seed
+    return costs_usd.size
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_random_policy_beats_a_bound(kind):
     assert sum(rivals_that_respect_the_bound(seed, kind) for seed in range(24)) > 150
-
-
-def corridor_of(road, weights, limits, kind):
-    return Corridor(Problem(road, as_weights(weights), Constraints(road, limits)), kind)
 
 
 def points_that_respect_their_box(seed):
@@ -151,20 +122,9 @@ def points_that_respect_their_box(seed):
     cell = corridor_of(road, weights, limits, "credit" if seed % 5 < 2 else "discount").cells[0]
     if not cell.can_be_faster:
         return 0
-    centres = np.log(cell.mean_vot_per_min) + random.normal(0, 1.5, (2, 60, 1))
-    edges = centres + 10 ** random.uniform(-3, 0.5, (2, 60, 1)) * np.linspace(-1, 1, 9)
-
-    def states(edges):
-        eligible = cell.eligible.side(edges[0][:, :, None])
-        return cell.evaluate(eligible, cell.ineligible.side(edges[1][:, None, :]))
-
-    with np.errstate(all="ignore"):
-        bounds_usd = lower_bounds(cell, states(edges[..., ::8])).cost_usd
-    inside = states(edges)
-    counts = (inside.excess <= -SLACK).all(axis=-1)
-    respects = inside.cost_usd >= bounds_usd - 1e-10 * np.abs(inside.cost_usd)
-    assert np.all(respects | ~counts), seed
-    return counts.sum()
+    respects = respects_its_box(random, cell, random.normal(0, 1.5, (2, 60, 1)))
+    assert respects.all(), seed
+    return respects.size
 
 
 def test_a_boxs_bound_holds_at_points_inside_it():

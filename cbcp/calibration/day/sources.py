@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cbcp.calibration.caveats import assumptions_of, warnings_about_detectors
+from cbcp.calibration.caveats import assumptions_of, source_of, warnings_about_detectors
 from cbcp.calibration.counts import balanced_counts
 from cbcp.calibration.day.doubts import gaps_filled, skipped_hours, unseen_ramps
 from cbcp.calibration.day.fitting import AverageDay
@@ -13,14 +13,14 @@ from cbcp.calibration.day.lanes import Lanes, filled, lanes_of, with_ordinary_ro
 from cbcp.calibration.day.observed import observed_day
 from cbcp.calibration.demand import infer_trips
 from cbcp.calibration.detectors import Traffic, read_traffic
-from cbcp.calibration.road import in_words, lanes_and_points
+from cbcp.calibration.road import lanes_and_points
 from cbcp.calibration.settings import CalibrationSettings
 from cbcp.errors import FieldError
 from cbcp.model.values import Floats
-from cbcp.wording import many, some
+from cbcp.wording import many, readings_dropped, some
 
 
-class Source(NamedTuple):
+class DaySource(NamedTuple):
     """An average day, the hours that are to be periods, and what `Calibration` tells of them."""
 
     day: AverageDay
@@ -33,7 +33,7 @@ class Source(NamedTuple):
     dates: tuple[str, ...] = ()
 
 
-def from_observed_lanes(settings: CalibrationSettings) -> Source:
+def from_observed_lanes(settings: CalibrationSettings) -> DaySource:
     """No ramps are counted, so only the net change between segments enters or leaves."""
     names = [stretch.name for stretch in settings.segments]
     observed = observed_day(settings.observed, names)
@@ -63,7 +63,7 @@ def from_observed_lanes(settings: CalibrationSettings) -> Source:
         counts[name] = flow_veh[:, periods].mean(axis=1)
         counts[f"{name}_counted"] = counts[name] if name == "mainline" else np.nan
     files = some([path.name for path in settings.observed], 3)
-    return Source(
+    return DaySource(
         day=day,
         hours=hours,
         description=f"The average of {many(observed.days, 'day')} of lanes in {files}.",
@@ -86,13 +86,13 @@ def from_observed_lanes(settings: CalibrationSettings) -> Source:
     )
 
 
-def from_detectors(settings: CalibrationSettings, progress: bool | None) -> Source:
+def from_detectors(settings: CalibrationSettings, progress: bool | None) -> DaySource:
     """Each hour's counts are balanced on their own. Every lane has the mainline's mean time."""
     names = [stretch.name for stretch in settings.segments]
     traffic = read_traffic(settings, progress)
     mainline = traffic.hours[traffic.hours["kind"] == "mainline"]
     known_hours = sorted(mainline["time"].dt.hour.unique().tolist())
-    none = f"{in_words(traffic.dropped)} No mainline reading is left"
+    none = f"{readings_dropped(traffic.dropped)} No mainline reading is left"
     _check_hours(settings.hours, known_hours, none)
 
     by_hour = [
@@ -119,10 +119,10 @@ def from_detectors(settings: CalibrationSettings, progress: bool | None) -> Sour
     counts = pd.concat(by_hour[period] for period in periods).groupby("segment", sort=False).mean()
     assumptions = {"hours": settings.hours, **assumptions_of(settings, traffic)}
     del assumptions["peak_hours"]
-    return Source(
+    return DaySource(
         day=day,
         hours=settings.hours,
-        description=f"Detector readings in {some([path.name for path in settings.detectors], 3)}.",
+        description=source_of(settings),
         counts=counts,
         dropped=traffic.dropped,
         assumptions=assumptions,

@@ -120,7 +120,6 @@ class Cell:
 
     Attributes:
         road: Its lanes.
-        bonus_min: The express lane's bonus, which is in Δ but not in the time that it saves.
         limits: Its `Limits` record.
         weights: Those of societal cost.
         eligible, ineligible: The two classes of its travellers.
@@ -130,7 +129,6 @@ class Cell:
     """
 
     road: Road
-    bonus_min: float
     limits: Records
     weights: Weights
     eligible: Payer
@@ -181,7 +179,7 @@ class Cell:
     def least_saved_min(self) -> float:
         """The least Δ at which anyone rides and the lane saves as much time as the limits ask."""
         wanted_min = float(self.limits["least_saving_min"])
-        return max(wanted_min + self.bonus_min, 0.0) if wanted_min > 0 else 0.0
+        return max(wanted_min + float(self.road.bonus_min), 0.0) if wanted_min > 0 else 0.0
 
     @cached_property
     def faster_limits(self) -> Records:
@@ -265,15 +263,10 @@ class Cell:
     # Level states
 
     @cached_property
-    def has_head_start(self) -> bool:
-        """Whether offsets shift Δ, either way. The cell is then level at only one flow."""
-        return bool(self.road.head_start_min != 0 and self.road.express_lanes > 0)
-
-    @cached_property
     def level_saved_min(self) -> float:
         """Δ when the cell is level. It is 0 unless the express lane is then empty or full."""
         road = self.road
-        if self.has_head_start and not 0 < road.level_veh < road.load_veh:
+        if road.is_shifted and not 0 < road.level_veh < road.load_veh:
             return float(road.saving_min(road.level_veh))
         return 0.0
 

@@ -54,10 +54,9 @@ class Corridor:
             cash_weight=weights.revenue - weights.ineligible,
         )
         place = self.places[number]
-        record = np.asarray(self.problem.scenario.arrays.road[place])
-        bonus_min = float(record["express_bonus_min"])
+        road = Road(np.asarray(self.problem.scenario.arrays.road[place]))
         limits = np.asarray(self.problem.constraints.by_cell[place])
-        return Cell(Road(record), bonus_min, limits, weights, eligible, ineligible)
+        return Cell(road, limits, weights, eligible, ineligible)
 
     def crowd(self, number: int, groups: Ints) -> Crowd:
         """Some groups in one of the cells, with an entry for each."""

@@ -31,7 +31,7 @@ class _Flows(NamedTuple):
 def level_state(cell: Cell, unpriced_veh: float) -> State:
     """A level state that meets the limits, or else `NO_STATE`."""
     limits = cell.limits
-    saving_min = max(cell.level_saved_min - cell.bonus_min, 0.0)
+    saving_min = max(cell.level_saved_min - float(cell.road.bonus_min), 0.0)
     if saving_min < limits["least_saving_min"] * (1 - ROUNDING):
         return NO_STATE
     floor_usd = float(limits["toll_floor_usd"])
@@ -49,7 +49,7 @@ def level_state(cell: Cell, unpriced_veh: float) -> State:
 def _level_flows(cell: Cell) -> _Flows:
     """The express flows at which the cell is level. There are many if Δ is flat at 0."""
     road = cell.road
-    if cell.has_head_start:
+    if road.is_shifted:
         return _Flows(float(road.level_veh), float(road.level_veh))
     most_veh = max(float(road.even_veh), float(road.express_lanes * road.curve.threshold_veh))
     if road.curve.delay_min == 0 and road.express_lanes > 0:

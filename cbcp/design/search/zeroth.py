@@ -28,9 +28,9 @@ import numpy as np
 
 from cbcp.design.problem import Problem, named_policy
 from cbcp.design.result import Design
-from cbcp.design.split import worth_as_mean_trips
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import solve
+from cbcp.model.lognormal import share_of_value
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
 from cbcp.model.values import Floats, Ints
 from cbcp.model.weights import Weights
@@ -245,6 +245,16 @@ def ample_credit_usd(problem: Problem) -> Floats:
     return np.where(arrays.eligible, ample_usd, 0.0)
 
 
+def _worth_as_mean_trips(outcome: Outcome) -> Floats:
+    """The express flows, with each rider counted by its value of time ÷ its group's mean."""
+    arrays = outcome.scenario.arrays
+    if not arrays.lognormal:
+        return outcome.express_flow
+    carried_veh = arrays.carried_veh
+    share = outcome.express_flow / np.where(carried_veh > 0, carried_veh, 1)
+    return carried_veh * share_of_value(share, arrays.vot_sigma[:, None, None])
+
+
 def cell_costs(outcome: Outcome, weights: Weights) -> Floats:
     """Each [segment, period]'s part of the societal cost of a discount policy on a corridor."""
     arrays = outcome.scenario.arrays
@@ -256,7 +266,7 @@ def cell_costs(outcome: Outcome, weights: Weights) -> Floats:
     # Everyone is charged the general lanes' time, and riders then get back what they save.
     mean_crossing_veh = arrays.uses * arrays.mean_demand_veh[:, None]
     everyone_usd_per_min = mean_crossing_veh.T @ (arrays.relative_demand * weighted_vot)
-    riders_usd_per_min = np.einsum("gt,gst->st", weighted_vot, worth_as_mean_trips(outcome))
+    riders_usd_per_min = np.einsum("gt,gst->st", weighted_vot, _worth_as_mean_trips(outcome))
     saved_min = outcome.saving_min + arrays.road["express_bonus_min"]
     time_usd = everyone_usd_per_min * outcome.gp_time_min - riders_usd_per_min * saved_min
 

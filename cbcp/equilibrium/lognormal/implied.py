@@ -10,15 +10,13 @@ from scipy.special import ndtri
 
 from cbcp.equilibrium.lognormal.judge import allowed_tolls, time_the_lanes
 from cbcp.model.market import Market
+from cbcp.model.tolls import TollRule
 from cbcp.model.values import Floats, sums_by
 
 
 @np.errstate(all="ignore")  # A group that does not pay gives NaN, and is left out.
-def implied_tolls(market: Market, express_veh: Floats) -> Floats:
+def implied_tolls(market: Market, rule: TollRule, express_veh: Floats) -> Floats:
     """As [segment, period], for flows as [group, segment, period]."""
-    rule = market.toll_rule
-    if rule is None:
-        return market.toll_usd
     arrays = market.arrays
     lanes = time_the_lanes(arrays.road, express_veh.sum(axis=0))
     saving_min = lanes["gp_min"] - lanes["express_min"] + arrays.road["express_bonus_min"]

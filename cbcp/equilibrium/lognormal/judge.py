@@ -75,6 +75,7 @@ def judge(market: Market, flows: CorridorFlows) -> Verdict:
         revenue_usd=float(accounts["cash_usd"].sum()),
         lanes=lanes,
         accounts=accounts,
+        bonus_usd=bonus_usd,
     )
 
 

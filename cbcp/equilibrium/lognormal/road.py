@@ -11,7 +11,7 @@ import numpy as np
 from cbcp.equilibrium.lognormal.roots import rising_roots
 from cbcp.model.records import Records
 from cbcp.model.road import shapes_in
-from cbcp.model.values import TIE, Floats
+from cbcp.model.values import TIE, Bools, Floats
 
 
 class Road:
@@ -19,6 +19,8 @@ class Road:
 
     Attributes:
         head_start_min: What the three offsets together add to Δ.
+        is_shifted: Whether an express lane has a head start, either way. It is then level at only
+            one flow.
         even_veh: The express flow at which every lane carries the same.
         level_veh: The least express flow at which the cell is level. Without a head start, it is
             below `even_veh` only if the general lanes come down to the flat part of their curve
@@ -42,18 +44,18 @@ class Road:
 
         self.express_extra_min: Floats = cells["express_extra_min"]
         self.gp_extra_min: Floats = cells["gp_extra_min"]
-        bonus_min = cells["express_bonus_min"]
-        head_start_min = self.gp_extra_min - self.express_extra_min + bonus_min
+        self.bonus_min: Floats = cells["express_bonus_min"]
+        head_start_min = self.gp_extra_min - self.express_extra_min + self.bonus_min
         # On a flat curve the least head start would fill the lane, so rounding must not make one.
         is_rounding = np.abs(head_start_min) <= 1e-14 * (
-            np.abs(self.gp_extra_min) + np.abs(bonus_min)
+            np.abs(self.gp_extra_min) + np.abs(self.bonus_min)
         )
         self.head_start_min: Floats = np.where(is_rounding, 0.0, head_start_min)
-        is_shifted = (self.head_start_min != 0) & (self.express_lanes > 0)
-        self._least_gp_excess = np.where(is_shifted, 0.0, -np.inf)
-        if is_shifted.any():
-            self.level_veh = np.where(is_shifted, self._shifted_level_veh(), self.level_veh)
-            self.untolled_veh = np.where(is_shifted, self.level_veh, self.even_veh)
+        self.is_shifted: Bools = (self.head_start_min != 0) & (self.express_lanes > 0)
+        self._least_gp_excess = np.where(self.is_shifted, 0.0, -np.inf)
+        if self.is_shifted.any():
+            self.level_veh = np.where(self.is_shifted, self._shifted_level_veh(), self.level_veh)
+            self.untolled_veh = np.where(self.is_shifted, self.level_veh, self.even_veh)
 
     def _shifted_level_veh(self) -> Floats:
         """Where Δ is 0. With a head start it is never flat there, so there is one such flow."""

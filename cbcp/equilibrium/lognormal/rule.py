@@ -42,6 +42,8 @@ class Rule(NamedTuple):
     ramp_usd_per_veh: Floats
     highest_usd: Floats
     most_veh: Floats  # The flow at the speed to hold. Infinite if even a level lane is faster.
+    saving_at_most_min: Floats  # Δ at that flow
+    min_per_veh: Floats  # Puts a surplus of vehicles in minutes. Any positive factor would do.
 
     @staticmethod
     def of(rule: TollRule, road: Road) -> "Rule":
@@ -56,13 +58,16 @@ class Rule(NamedTuple):
         flow_veh = pairs[:, :, 0] * np.maximum(road.express_lanes, 1)[:, None]
         width_veh = np.diff(flow_veh)
         most_veh = road.most_veh_within(rule.longest_min.ravel())
+        most_veh = np.where(most_veh < road.level_veh, most_veh, np.inf)
         return Rule(
             least_usd=rule.fixed_usd.ravel() + pairs[:, 0, 1],
             ramp_start_veh=flow_veh[:, :-1],
             ramp_width_veh=width_veh,
             ramp_usd_per_veh=np.where(width_veh > 0, np.diff(pairs[:, :, 1]) / width_veh, 0.0),
             highest_usd=rule.highest_usd.ravel(),
-            most_veh=np.where(most_veh < road.level_veh, most_veh, np.inf),
+            most_veh=most_veh,
+            saving_at_most_min=road.saving_min(np.clip(most_veh, 0, road.level_veh)),
+            min_per_veh=road.saving_min(0.0) / road.level_veh,
         )
 
     def in_cells(self, chosen: Bools) -> "Rule":
@@ -133,22 +138,19 @@ def _cells_at(riders: Riders, rule: Rule, log_worth: Floats, log_saving: Floats)
     min_per_usd = np.exp(log_saving) / rule.highest_usd
     base_usd, base_by_veh = rule.base(express_veh)
 
-    # Any positive factor would do to put the surplus of vehicles in minutes.
-    min_per_veh = road.saving_min(0.0) / road.level_veh
-    surplus_min = min_per_veh * (express_veh - rule.most_veh)
+    surplus_min = rule.min_per_veh * (express_veh - rule.most_veh)
     at_cap = surplus_min >= min_per_usd * rule.highest_usd - saving_min
     at_speed = ~at_cap & (surplus_min > min_per_usd * base_usd - saving_min)
     at_base = ~at_cap & ~at_speed
 
-    holding_usd = road.saving_min(np.clip(rule.most_veh, 0, road.level_veh)) / min_per_usd
-    holding_usd = np.clip(holding_usd, base_usd, rule.highest_usd)
+    holding_usd = np.clip(rule.saving_at_most_min / min_per_usd, base_usd, rule.highest_usd)
     toll_usd = np.select([at_cap, at_speed], [rule.highest_usd, holding_usd], base_usd)
     toll_by_veh = base_by_veh * at_base
     return Cells(
         log_saving=log_saving,
         excess=np.where(at_speed, surplus_min, min_per_usd * toll_usd - saving_min),
         excess_by_saving=np.where(at_speed, 0.0, min_per_usd * toll_usd),
-        excess_by_veh=np.where(at_speed, min_per_veh, min_per_usd * toll_by_veh + saving_lost),
+        excess_by_veh=np.where(at_speed, rule.min_per_veh, min_per_usd * toll_by_veh + saving_lost),
         veh_by_saving=veh_by_saving,
         toll_usd=toll_usd,
         toll_by_saving=-toll_usd * at_speed,

@@ -47,7 +47,7 @@ def steered(
     enough = max(settled / 10, ROUNDING / sigma)
     tolerance = max(enough * sigma, ROUNDING)
     state = _state_at(riders, rule, log_worth, log_saving, tolerance)
-    caution = np.full(log_worth.size, FIRST_CAUTION / sigma)
+    caution = FIRST_CAUTION / sigma
     for _ in range(MOST_STEPS):
         is_ample = (state.log_worth <= holders.least_log_worth) & (state.surplus > 0)
         pays_cash = (state.log_worth >= holders.most_log_worth) & (state.surplus < 0)
@@ -57,7 +57,7 @@ def steered(
             break
 
         slopes, saving_by_worth = _slopes(riders, rule, state)
-        matrix = (np.diag(caution) + slopes)[np.ix_(moving, moving)]
+        matrix = (caution * np.eye(moving.size) + slopes)[np.ix_(moving, moving)]
         step = np.zeros(moving.size)
         step[moving] = np.linalg.solve(matrix, -state.surplus[moving])
         log_worth = np.clip(state.log_worth + step, holders.least_log_worth, holders.most_log_worth)
@@ -68,9 +68,9 @@ def steered(
         surprise = np.abs(trial.surplus - state.surplus - slopes @ step) * moving
         if surprise.max() <= 0.5 * error:
             state = trial
-            caution = np.maximum(caution / 4, LEAST_CAUTION)
+            caution = max(caution / 4, LEAST_CAUTION)
         else:
-            caution = np.maximum(caution * 4, 2 * error / np.abs(step).max())
+            caution = max(caution * 4, 2 * error / np.abs(step).max())
     return state
 
 
