@@ -34,6 +34,8 @@ from cbcp.wording import readings_dropped
 
 log = logging.getLogger("cbcp")
 
+_HELD_OUT = "In the test on held-out days:"
+
 
 def calibrate(
     path: str | os.PathLike[str],
@@ -50,7 +52,8 @@ def calibrate(
         else:
             calibration = _peak_hour(settings, brackets, progress)
     for warning in calibration.warnings:
-        log.warning("Warning: %s", warning)
+        if not warning.startswith(_HELD_OUT):  # `validate` has logged those.
+            log.warning("Warning: %s", warning)
     return calibration
 
 
@@ -147,7 +150,7 @@ def _whole_day(
     if not seen.total_veh.any():
         raise InputError(f"{settings.name}: no traffic was observed in these hours. Give others.")
     fitted = fit_day(settings, source.day, source.hours, brackets)
-    scenario = fitted.scenario
+    scenario = replace(fitted.scenario, today=fitted.policy)
     arrays = scenario.arrays
     solved = solved_lanes(solve(scenario, fitted.policy))
 
@@ -177,7 +180,7 @@ def _whole_day(
     if settings.held_out:
         validation = validate(scenario, fitted.policy, list(settings.held_out))
         measures |= {f"held_out_{name}": value for name, value in validation.measures.items()}
-        warnings += tuple(f"In the test on held-out days: {text}" for text in validation.warnings)
+        warnings += tuple(f"{_HELD_OUT} {text}" for text in validation.warnings)
         scenario = _with_evidence(
             scenario, settings, replace(evidence, measures=measures, warnings=warnings)
         )

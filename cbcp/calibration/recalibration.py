@@ -38,7 +38,7 @@ def recalibrate(
             put them in every policy that you solve on it.
     """
     evidence = scenario.evidence
-    if evidence is None or not scenario.arrays.has_offsets or not evidence.assumptions:
+    if evidence is None or not is_recalibratable(scenario):
         raise InputError(
             f"recalibrate: {scenario.name!r} was not calibrated for a whole day. Use "
             "cbcp.calibration.calibrate, or else Scenario.with_lognormal_vot."
@@ -58,12 +58,7 @@ def recalibrate(
         problem = "with 0, the scenario has lost its incomes. Calibrate it again from the files."
         raise FieldError("recalibrate", "vot_gradient", problem)
 
-    changed = scenario
-    power = gradient / old_gradient if old_gradient else 1.0
-    while power > LARGEST_GRADIENT:  # One call takes no more.
-        changed = changed.with_lognormal_vot(sigma, LARGEST_GRADIENT)
-        power /= LARGEST_GRADIENT
-    changed = changed.with_lognormal_vot(sigma, power)
+    changed = with_power(scenario, sigma, gradient / old_gradient if old_gradient else 1.0)
     express_veh = before.express_flow.sum(axis=0)
     fit_level = "wage_share" not in evidence.assumptions
     if carpools is not None:
@@ -82,4 +77,18 @@ def recalibrate(
         assumptions={**evidence.assumptions, "vot_sigma": sigma, "vot_gradient": gradient},
         checksum=changed.arrays.checksum if scenario.is_as_fitted else evidence.checksum,
     )
-    return replace(changed, evidence=evidence)
+    return replace(changed, evidence=evidence, today=today)
+
+
+def is_recalibratable(scenario: Scenario) -> bool:
+    """Whether it was calibrated for a whole day, and still has what that fitted."""
+    evidence = scenario.evidence
+    return evidence is not None and scenario.arrays.has_offsets and bool(evidence.assumptions)
+
+
+def with_power(scenario: Scenario, sigma: float, power: float) -> Scenario:
+    """As `Scenario.with_lognormal_vot`, for a power of any size."""
+    while power > LARGEST_GRADIENT:  # One call takes no more.
+        scenario = scenario.with_lognormal_vot(sigma, LARGEST_GRADIENT)
+        power /= LARGEST_GRADIENT
+    return scenario.with_lognormal_vot(sigma, power)

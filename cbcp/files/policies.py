@@ -9,12 +9,11 @@ from pathlib import Path
 
 from cbcp.design.constraints import DEFAULTS, Constraints
 from cbcp.errors import FieldError, InputError, choose_from
-from cbcp.files.bundled import DATA, I_880, TODAY_FILE
 from cbcp.files.names import Names, folded
 from cbcp.files.numerals import as_number
 from cbcp.files.output import Output
-from cbcp.files.scenarios import is_built_in
 from cbcp.files.settings import Contents, as_toml, checked_keys, keyed, read_settings
+from cbcp.files.sources import policy_file
 from cbcp.files.table import Faults
 from cbcp.model.market import market_of
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
@@ -26,9 +25,20 @@ from cbcp.wording import some, usd
 
 log = logging.getLogger("cbcp")
 
-_SHARED_KEYS = ("kind", *TOLL_FIELDS, "enrolment", "carpools", "name")
+TODAY = "today"  # As a policy's file or as its `based_on`, it means `Scenario.today`.
+
+_PEOPLE_KEYS = ("enrolment", "enrolled", "trips_per_year", "admin_usd_per_person")
+_SHARED_KEYS = (
+    "kind",
+    "based_on",
+    *TOLL_FIELDS,
+    *_PEOPLE_KEYS,
+    "carpools",
+    "name",
+    "only_examples",
+)
 _DISCOUNT_KEYS = ("discount", "discount_by_bracket")
-_CREDIT_KEYS = ("credit", "credit_by_bracket", "credit_per", "trips_per_year", "budget", "cash")
+_CREDIT_KEYS = ("credit", "credit_by_bracket", "credit_per", "budget", "cash")
 # The keys that each kind of policy may have.
 KEYS = {
     "credit": _SHARED_KEYS + _CREDIT_KEYS,
@@ -37,12 +47,12 @@ KEYS = {
 }
 # A policy whose kind allows one of these keys needs it, or else one of its alternatives.
 _ALTERNATIVES = {
-    "toll": ("toll_per_mile", "toll_rule"),
+    "toll": ("toll_per_mile", "toll_rule", "based_on"),
     "discount": ("discount_by_bracket",),
     "credit": ("credit_by_bracket",),
 }
 _SHARES = (*_DISCOUNT_KEYS, "enrolment", "carpools", "min_eligible_share")
-_NOT_NUMBERS = ("name", "credit_per", "budget", "cash")
+_NOT_NUMBERS = ("name", "credit_per", "budget", "cash", "based_on", "only_examples")
 _PLAIN_CLASSES: dict[str, type[CreditPolicy | DiscountPolicy]] = {
     "credit": CreditPolicy,
     "discount": DiscountPolicy,
@@ -51,24 +61,26 @@ _DOUBTFUL_TOLL_USD = 25
 _YEARLY_USD = 50  # A credit this large is unlikely to be meant for one day.
 _TODAY_HEADING = """\
 # The tolls and carpools under which the scenario gives the day that was observed.
-# To try a discount, copy this file and change name and discount. For a credit, also change kind to
-# "credit", and replace discount by such keys as credit = 200, credit_per = "year" and cash = true.
+# A proposal takes them with the line based_on = "today". `cbcp examples DIR` writes two that do.
 """
 _RULE_HEADING = """\
 # The toll_rule has pairs of [express vehicles a lane, dollars]. Other keys go above its heading.
 """
 _NO_TOLL_HEADING = """\
-# Detector files show no tolls, so there are none here. Give a copy a toll or a toll_rule too.
+# Detector files show no tolls, so there are none here. Give a proposal a toll or a toll_rule.
 """
 
 
 def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Policy:
     """Read a policy file. Given a scenario, also check the file's names and lists against it.
 
-    The name "i-880" gives the tolls and carpools that were fitted with that built-in scenario.
+    Unless a file has that name, "today" gives the scenario's `today`, and "i-880" gives the tolls
+    and carpools that were fitted with that built-in scenario.
     """
-    contents = policy_keys(path, read_settings(policy_file(path)))
-    policy = as_policy(path, contents, scenario)
+    if path == TODAY and not Path(path).is_file():
+        policy = _today_of(scenario, TODAY)
+    else:
+        policy = read_policy(path, scenario)
     if scenario is not None:
         with keyed(path):
             for doubt in doubts_about(policy, scenario):
@@ -76,12 +88,20 @@ def load_policy(path: str | os.PathLike[str], scenario: Scenario | None = None) 
     return policy
 
 
-def policy_file(source: str | os.PathLike[str], folder: Path = Path()) -> Path:
-    """The file that is meant by a path from this folder, or by the name of the built-in policy."""
-    path = folder / source
-    if source != I_880 or path.is_file():
-        return path
-    return (DATA / I_880 if is_built_in(source, folder) else path) / TODAY_FILE
+def read_policy(path: str | os.PathLike[str], scenario: Scenario | None) -> Policy:
+    """The policy in a file, with no warnings about its amounts."""
+    return as_policy(path, policy_keys(path, read_settings(policy_file(path))), scenario)
+
+
+def _today_of(scenario: Scenario | None, place: str) -> Policy:
+    if scenario is None:
+        raise InputError(f"{place}: today's policy comes with a scenario. Give load_policy one.")
+    if scenario.today is None:
+        raise InputError(
+            f"{place}: the scenario {scenario.name!r} has no policy for today. Write today's tolls "
+            "in a today.toml in its folder, or calibrate it for a whole day, which does so."
+        )
+    return scenario.today
 
 
 def doubts_about(policy: Policy, scenario: Scenario) -> list[str]:
@@ -203,6 +223,11 @@ def as_policy(place: object, contents: Contents, scenario: Scenario | None) -> P
     plain_class = _PLAIN_CLASSES.get(arguments.pop("kind"))
     arguments = _with_amounts_read(place, arguments, scenario)
     with keyed(place):
+        if "based_on" in arguments:
+            base = arguments.pop("based_on")
+            if folded(base) != TODAY:
+                raise FieldError("", "based_on", f'{base!r} is unknown. Write "{TODAY}".')
+            return Proposal.based_on(_today_of(scenario, f"{place}, key based_on"), **arguments)
         if plain_class and arguments.keys() <= {field.name for field in fields(plain_class)}:
             return plain_class(**arguments)
         return Proposal(**arguments)

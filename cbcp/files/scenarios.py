@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from cbcp.errors import InputError
 from cbcp.files import grid
 from cbcp.files.assembly import ScenarioSettings, assemble
-from cbcp.files.bundled import DATA, I_880, TODAY_FILE
+from cbcp.files.bundled import DATA
 from cbcp.files.columns import COLUMNS, CURVES
 from cbcp.files.containers import LIST_SETTINGS, SETTINGS_FILE, Folder, Workbook
 from cbcp.files.evidence import evidence_records
@@ -24,8 +24,16 @@ from cbcp.files.formats import (
 )
 from cbcp.files.names import key
 from cbcp.files.output import Output, keep_copy
+from cbcp.files.policies import read_policy
 from cbcp.files.records import records
 from cbcp.files.settings import as_toml, checked_keys, keyed
+from cbcp.files.sources import (
+    BUILT_IN,
+    SAN_MATEO_LOGNORMAL,
+    is_built_in,
+    scenario_path,
+    today_file,
+)
 from cbcp.files.spreadsheets import Record, Records, write_csv, write_workbook
 from cbcp.files.table import Faults, read_table
 from cbcp.model.lognormal import BAY_AREA_GRADIENT, BAY_AREA_SIGMA
@@ -38,11 +46,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("cbcp")
 
-SAN_MATEO = "san-mateo"
-SAN_MATEO_LOGNORMAL = "san-mateo-lognormal"
-# The folder of each built-in scenario, by its name
-BUILT_IN = {SAN_MATEO: DATA / SAN_MATEO, SAN_MATEO_LOGNORMAL: DATA / SAN_MATEO, I_880: DATA / I_880}
-
 
 # Loading
 
@@ -52,10 +55,11 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
 
     "san-mateo" is the paper's case study. "san-mateo-lognormal" is the same road with values of
     time that differ from trip to trip: a σ of 0.85, and a gradient of 0.35. "i-880" is a
-    working day on I-880 north in 2021, calibrated to its lanes. `load_policy` has its tolls under
-    the same name.
+    working day on I-880 north in 2021, calibrated to its lanes.
+
+    A today.toml in the folder, or beside a calibrated workbook, becomes `Scenario.today`.
     """
-    path = _path_of(source)
+    path = scenario_path(source)
     namesake = Path(source)
     if is_built_in(source) and (namesake / SETTINGS_FILE).exists() and namesake.resolve() != path:
         log.warning("Using the built-in %s. For the folder here, write ./%s.", source, source)
@@ -63,17 +67,21 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
     if source == SAN_MATEO_LOGNORMAL and is_built_in(source):
         scenario = scenario.with_lognormal_vot(BAY_AREA_SIGMA, BAY_AREA_GRADIENT)
         return replace(scenario, name=SAN_MATEO_LOGNORMAL)
+    # Several workbooks may share a folder, and only a calibrated one has a policy written for it.
+    if path.is_dir() or scenario.evidence is not None:
+        return _with_today(scenario, today_file(source))
     return scenario
 
 
-def is_built_in(source: object, folder: Path = Path()) -> bool:
-    """Whether this means a built-in scenario, and not a path from the folder.
-
-    A user's own folder keeps any name that came after the first release, as it did before.
-    """
-    if not isinstance(source, str) or source not in BUILT_IN:
-        return False
-    return source == SAN_MATEO or not (folder / source / SETTINGS_FILE).exists()
+def _with_today(scenario: Scenario, policy_path: Path) -> Scenario:
+    """Most questions need no policy for today, so a faulty one does not stop the loading."""
+    if not policy_path.is_file():
+        return scenario
+    try:
+        return replace(scenario, today=read_policy(policy_path, scenario))
+    except InputError as error:
+        log.warning("Warning: the scenario is read without today's policy. %s", error)
+        return scenario
 
 
 def _read(container: Folder | Workbook) -> Scenario:
@@ -90,23 +98,8 @@ def _read(container: Folder | Workbook) -> Scenario:
 
 def files_of(source: str | os.PathLike[str]) -> list[Path]:
     """The files that `load_scenario` would read from this folder or workbook."""
-    path = _path_of(source)
+    path = scenario_path(source)
     return Folder(path).files() if path.is_dir() else [path]
-
-
-def today_file(scenario: str | os.PathLike[str]) -> Path:
-    """Where today's policy goes with a scenario: in its folder, or beside its workbook."""
-    path = _path_of(scenario)
-    is_workbook = path.suffix.lower() in grid.WORKBOOKS
-    return path.with_name(TODAY_FILE) if is_workbook else path / TODAY_FILE
-
-
-def _path_of(source: str | os.PathLike[str]) -> Path:
-    """The folder or workbook that is meant. A settings file stands for its folder."""
-    if is_built_in(source):
-        return BUILT_IN[str(source)]
-    path = Path(source)
-    return path.parent if path.name == SETTINGS_FILE else path
 
 
 def _open(path: Path) -> Folder | Workbook:

@@ -14,6 +14,7 @@ import numpy as np
 from cbcp.errors import FieldError, InputError
 from cbcp.model.arrays import Arrays
 from cbcp.model.latency import Latency, constant_shape, shape_of
+from cbcp.model.offers import credit_by_group, enrolled_share
 from cbcp.model.population import (
     DRIVES_ALONE,
     ELIGIBLE_DISCOUNT,
@@ -29,12 +30,13 @@ from cbcp.model.proposal import (
     credit_share,
     eligible_may_pay_cash,
     follows_traffic,
+    is_partly_enrolled,
 )
 from cbcp.model.records import Records
 from cbcp.model.road import curve_records
 from cbcp.model.scenario import Scenario
 from cbcp.model.tolls import TollRule, caps, longest_times, pairs_by_segment
-from cbcp.model.values import TIE, Amounts, Bools, Floats, Ints, frozen, position
+from cbcp.model.values import TIE, Bools, Floats, Ints, frozen, position
 
 # A free road of one lane beside every segment, or beside those named.
 SideRoad: TypeAlias = Latency | Mapping[str, Latency] | None
@@ -129,7 +131,7 @@ def market_of(scenario: Scenario, policy: Policy, side_road: SideRoad = None) ->
         )
     arrays = scenario.arrays
     proposal = as_proposal(policy)
-    people = population(arrays, _rules(proposal))
+    people = population_of(scenario, proposal)
     toll_usd = _fixed_tolls(arrays, proposal)
     toll_rule = None
     if follows_traffic(proposal):
@@ -152,14 +154,16 @@ def market_of(scenario: Scenario, policy: Policy, side_road: SideRoad = None) ->
     )
 
 
-def _rules(proposal: Proposal) -> Rules:
-    return Rules(
+def population_of(scenario: Scenario, proposal: Proposal) -> Population:
+    """The parts into which a proposal divides the travellers. They are the market's groups."""
+    rules = Rules(
         discount_brackets=tuple(proposal.discount_by_bracket or ()),
         credit_brackets=tuple(proposal.credit_by_bracket or ()),
         eligible_may_pay_cash=eligible_may_pay_cash(proposal),
-        enrolment=proposal.enrolment,
+        enrolment=enrolled_share(scenario, proposal),
         carpool_shares=tuple([carpool["share"] for carpool in proposal.carpools]),
     )
+    return population(scenario.arrays, rules)
 
 
 def _fixed_tolls(arrays: Arrays, proposal: Proposal) -> Floats:
@@ -214,44 +218,14 @@ def _credits(arrays: Arrays, proposal: Proposal, people: Population) -> Floats:
     """By part, the dollars that one traveller may spend in the scenario's periods."""
     if proposal.kind == "discount":
         return np.zeros(people.owner.size)
-    given = 0.0 if proposal.credit is None else proposal.credit
-    credit_usd = _eligible_credits(arrays, given)
-    for bracket, amount in (proposal.credit_by_bracket or {}).items():
-        credit_usd[arrays.brackets[bracket]] = amount
+    credit_usd = credit_by_group(arrays, proposal)
     share = credit_share(proposal, arrays.periods)
     if share != 1:  # On a small corridor, even this multiplication shows in the time of a solve.
         credit_usd *= share
     by_part_usd: Floats = credit_usd[people.owner]
-    if proposal.enrolment < 1:  # Otherwise, whoever was offered credit is enrolled.
+    if is_partly_enrolled(proposal):  # Otherwise, whoever was offered credit is enrolled.
         by_part_usd[~people.enrolled] = 0.0
     return by_part_usd
-
-
-def _eligible_credits(arrays: Arrays, given: Amounts) -> Floats:
-    """By group, the credit given as one number, by name, or as a list."""
-    if isinstance(given, float):
-        return np.where(arrays.eligible, given, 0.0)
-    credit_usd = np.zeros(len(arrays.groups))
-    if isinstance(given, Mapping):
-        for name, amount in given.items():
-            if np.ndim(amount):
-                problem = "Give one number, which covers all the periods together."
-                raise FieldError("Policy", f"credit of {name!r}", problem)
-            credit_usd[position(name, arrays.group_index, "Policy", "credit", "group")] = amount
-    elif np.shape(given) == credit_usd.shape:
-        credit_usd[:] = given
-    elif np.shape(given) == (arrays.eligible.sum(),):
-        credit_usd[arrays.eligible] = given
-    else:
-        problem = f"Give one number, values by group name, or a list of {credit_usd.size}."
-        raise FieldError("Policy", "credit", problem)
-
-    not_entitled = (credit_usd > 0) & ~arrays.eligible
-    if not_entitled.any():
-        name = arrays.groups[int(not_entitled.argmax())].name
-        problem = f"group {name!r} is not eligible. Give it 0, or mark it eligible."
-        raise FieldError("Policy", "credit", problem)
-    return credit_usd
 
 
 def _side_curves(arrays: Arrays, side_road: Latency | Mapping[str, Latency]) -> Records:

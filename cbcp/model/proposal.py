@@ -4,17 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, TypeAlias
 
-from cbcp.errors import FieldError
+from cbcp.errors import FieldError, InputError
 from cbcp.model.parts import store
 from cbcp.model.policy import BUDGETS, CreditPolicy, DiscountPolicy
 from cbcp.model.tolls import GivenRule, checked_rule
 from cbcp.model.values import TIE, Amounts, amounts, flag, fraction, label, number, one_of, plain
 
+WORKING_DAYS = 250.0  # in a year
+
 # How many times a year a credit is given. One for "periods" has no length in time.
 PER_YEAR = {"periods": None, "month": 12, "year": 1}
 
-# The fields that say what the toll is. A policy needs at least one of the first three.
-TOLL_FIELDS = ("toll", "toll_per_mile", "toll_rule", "min_speed_mph", "toll_cap")
+# The fields that say what the toll is. A policy needs at least one of the charges.
+_CHARGES = ("toll", "toll_per_mile", "toll_rule")
+TOLL_FIELDS = (*_CHARGES, "min_speed_mph", "toll_cap")
 _TOLLS = ("toll", "toll_per_mile", "min_speed_mph", "toll_cap")
 _DISCOUNTS = ("discount", "discount_by_bracket")
 _CREDITS = ("credit", "credit_by_bracket")
@@ -40,13 +43,17 @@ class Proposal:
         credit_by_bracket: Dollars for each bracket named, eligible or not, in place of that.
         credit_per: "periods" for all the scenario's periods together, or "month" or "year". The
             scenario gets the share periods ÷ `trips_per_year` of a year's credit.
-        trips_per_year: How often one traveller makes the trip. 250 is once each working day.
+        trips_per_year: How often one traveller makes the trip. 250 is once each working day. It
+            spreads a yearly credit over the trips, and turns trips into people.
         cash: Whether eligible travellers may pay cash once the credit is spent. By default they
             may only if there is a discount too. Everyone else always may.
         budget: As for `CreditPolicy`.
         enrolment: The share of those offered help who sign up. The rest pay as anyone would.
+        enrolled: The number of people who sign up, in place of that share.
+        admin_usd_per_person: What it costs the agency in a year to have one person enrolled.
         carpools: Each is {"share": of every group, "discount": off what they would else pay}.
         name: For tables and charts.
+        only_examples: The fields whose values are made up, such as ["toll"]. A memo says so.
     """
 
     toll: Amounts | None = None
@@ -60,12 +67,15 @@ class Proposal:
     credit: Amounts | None = None
     credit_by_bracket: Mapping[str, float] | None = None
     credit_per: str = "periods"
-    trips_per_year: float = 250.0
+    trips_per_year: float = WORKING_DAYS
     cash: bool | None = None
     budget: str = "group"
     enrolment: float = 1.0
+    enrolled: int | None = None
+    admin_usd_per_person: float = 0.0
     carpools: Sequence[Mapping[str, float]] = ()
     name: str | None = None
+    only_examples: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for name in (*_TOLLS, *_DISCOUNTS, *_CREDITS):
@@ -75,14 +85,53 @@ class Proposal:
         if self.cash is not None:
             flag(self.cash, "Policy", "cash")
         one_of(self.budget, BUDGETS, "Policy", "budget")
-        number(self.trips_per_year, "Policy", "trips_per_year", positive=True)
-        if self.trips_per_year != Proposal.trips_per_year and self.credit_per == "periods":
-            problem = 'it has no effect on a credit for the periods. Add credit_per = "year".'
-            raise FieldError("Policy", "trips_per_year", problem)
-        fraction(self.enrolment, "Policy", "enrolment")
+        self._check_people()
         if self.name is not None:
             label(self.name, "Policy", "name")
         store(self, "carpools", checked_carpools(self.carpools))
+        store(self, "only_examples", _checked_fields(self.only_examples))
+
+    @classmethod
+    def based_on(cls, policy: "Policy", /, **terms: Any) -> "Proposal":
+        """A proposal with another policy's tolls and carpools, and none of its help.
+
+        The `terms` are any of this class's arguments. One of `toll`, `toll_per_mile` and
+        `toll_rule` takes the place of all three, and of a cap that only cut off the rule.
+        """
+        if not isinstance(policy, Policy):
+            raise InputError(
+                f"Proposal.based_on: {policy!r} is not a policy. A scenario has one as `today` "
+                "only if it was calibrated for a whole day, or has a today.toml."
+            )
+        base = as_proposal(policy)
+        kept = {name: getattr(base, name) for name in (*TOLL_FIELDS, "carpools")}
+        if not terms.keys().isdisjoint(_CHARGES):
+            kept.update(dict.fromkeys(_CHARGES))
+            steering = [terms.get(name, kept[name]) for name in ("toll_rule", "min_speed_mph")]
+            if all(each is None for each in steering):
+                kept["toll_cap"] = None
+
+        made_up = [name for name in base.only_examples if name in kept and name not in terms]
+        made_up += _checked_fields(terms.get("only_examples", ()))
+        terms["only_examples"] = made_up
+        return cls(**(kept | terms))
+
+    def _check_people(self) -> None:
+        fraction(self.enrolment, "Policy", "enrolment")
+        number(self.admin_usd_per_person, "Policy", "admin_usd_per_person")
+        if self.enrolled is not None:
+            people = number(self.enrolled, "Policy", "enrolled")
+            if not people.is_integer():
+                problem = f"{people:g} is not a whole number of people. For a share, use enrolment."
+                raise FieldError("Policy", "enrolled", problem)
+            if self.enrolment != 1:
+                problem = "it takes the place of enrolment. Remove one."
+                raise FieldError("Policy", "enrolled", problem)
+            store(self, "enrolled", int(people))
+        number(self.trips_per_year, "Policy", "trips_per_year", positive=True)
+        if self.trips_per_year != WORKING_DAYS and not takes_trips_per_year(self):
+            problem = 'it has no effect on a credit for the periods. Add credit_per = "year".'
+            raise FieldError("Policy", "trips_per_year", problem)
 
     def _check_tolls(self) -> None:
         if self.toll_rule is not None:
@@ -125,6 +174,8 @@ class Proposal:
                 contents[field.name] = value
         if self.carpools:
             contents["carpools"] = list(self.carpools)
+        if self.only_examples:
+            contents["only_examples"] = list(self.only_examples)
         if contents.keys().isdisjoint(_DISCOUNTS + _CREDITS):
             contents["discount"] = 0.0  # A file of the kind "discount" has to give one.
         return contents
@@ -152,6 +203,18 @@ def follows_traffic(proposal: Proposal) -> bool:
     return proposal.toll_rule is not None or proposal.min_speed_mph is not None
 
 
+def is_partly_enrolled(proposal: Proposal) -> bool:
+    """Whether some of those who are offered help may be left out."""
+    return proposal.enrolment < 1 or proposal.enrolled is not None
+
+
+def takes_trips_per_year(proposal: Proposal) -> bool:
+    """Beside a credit for the periods and no count of people, that number is probably a slip."""
+    is_for_the_periods = proposal.kind != "discount" and proposal.credit_per == "periods"
+    counts_people = proposal.enrolled is not None or proposal.admin_usd_per_person > 0
+    return counts_people or not is_for_the_periods
+
+
 def eligible_may_pay_cash(proposal: Proposal) -> bool:
     """Whether eligible travellers may pay from their own pockets, given the default for `cash`."""
     kind = proposal.kind
@@ -172,6 +235,15 @@ def credit_share(proposal: Proposal, periods: int) -> float:
 
 def _is_one_number_by_name(checked: object) -> bool:
     return isinstance(checked, dict) and all(isinstance(each, float) for each in checked.values())
+
+
+def _checked_fields(given: object) -> tuple[str, ...]:
+    """One name of a proposal's field, or a list of them, each once."""
+    names = given if isinstance(given, list | tuple) else [given]
+    known = [field.name for field in fields(Proposal) if field.name != "only_examples"]
+    for name in names:
+        one_of(name, known, "Policy", "only_examples")
+    return tuple(dict.fromkeys(map(str, names)))
 
 
 def checked_carpools(given: object) -> tuple[dict[str, float], ...]:

@@ -19,6 +19,7 @@ from cbcp.model.latency import widened
 from cbcp.model.lognormal import BAY_AREA_SIGMA, checked_gradient, checked_sigma, slice_factors
 from cbcp.model.parts import OFFSETS, Group, Segment, mean_over_periods, multiplied, store
 from cbcp.model.periods import checked_hours, checked_names
+from cbcp.model.proposal import Policy
 from cbcp.model.values import Floats, count, fraction, frozen, label, node, number, position
 
 __all__ = [
@@ -49,6 +50,8 @@ class Scenario:
             periods to observations.
         times_per_year: How often the periods together occur, such as 250 for one working day.
         evidence: What the scenario was fitted to and how well, if it was calibrated.
+        today: The policy in force on the road, if that is known. `load_scenario` reads it from a
+            today.toml, and `save_scenario` does not write it.
     """
 
     segments: Sequence[Segment] = field(repr=False)
@@ -60,6 +63,7 @@ class Scenario:
     hours: Sequence[int] = field(default=(), repr=False)
     times_per_year: float | None = field(default=None, repr=False)
     evidence: Evidence | None = field(default=None, repr=False, compare=False)
+    today: Policy | None = field(default=None, repr=False, compare=False)
     arrays: Arrays = field(init=False, repr=False, compare=False)  # Not public.
 
     def __post_init__(self) -> None:
@@ -74,6 +78,8 @@ class Scenario:
         self._check_calendar()
         if not isinstance(self.evidence, Evidence | None):
             raise FieldError("Scenario", "evidence", "Give the evidence of a calibration, or None.")
+        if not isinstance(self.today, Policy | None):
+            raise FieldError("Scenario", "today", "Give a policy, or None.")
         store(self, "arrays", Arrays(self.segments, self.groups, self.periods, self.name, zones))
 
     def _check_calendar(self) -> None:

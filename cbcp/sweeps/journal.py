@@ -12,6 +12,7 @@ from pathlib import Path
 from cbcp.errors import InputError
 from cbcp.files.output import OVERWRITE, Output
 from cbcp.files.records import records
+from cbcp.model.offers import times_a_year
 from cbcp.model.scenario import Scenario
 from cbcp.sweeps.figures import FIGURES, Figures, Results
 from cbcp.sweeps.points import Point
@@ -30,7 +31,20 @@ def digest(scenarios: Mapping[str, Scenario], points: Sequence[Point]) -> str:
         fingerprint.update(json.dumps(described, sort_keys=True).encode())
     for point in points:
         fingerprint.update(json.dumps(point, sort_keys=True, default=str).encode())
+        borrowed = _borrowed(scenarios[point.scenario], point)
+        if borrowed:
+            fingerprint.update(json.dumps(borrowed, sort_keys=True).encode())
     return fingerprint.hexdigest()
+
+
+def _borrowed(scenario: Scenario, point: Point) -> dict[str, object]:
+    """What this point's policy takes from the scenario, beyond its tables."""
+    borrowed: dict[str, object] = {}
+    if "based_on" in point.contents and scenario.today is not None:
+        borrowed["today"] = scenario.today.to_dict()
+    if "enrolled" in point.contents:
+        borrowed["times_a_year"] = times_a_year(scenario)
+    return borrowed
 
 
 def _filled_rows(scenario: Scenario) -> list[dict[str, object]]:

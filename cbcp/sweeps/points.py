@@ -15,9 +15,10 @@ import numpy as np
 
 from cbcp.design.constraints import DEFAULTS
 from cbcp.errors import InputError
-from cbcp.files.policies import as_policy, doubts_about, policy_file, policy_keys
-from cbcp.files.scenarios import files_of, is_built_in, load_scenario
+from cbcp.files.policies import as_policy, doubts_about, policy_keys
+from cbcp.files.scenarios import files_of, load_scenario
 from cbcp.files.settings import Contents, check_nesting, checked_keys, keyed, read_settings
+from cbcp.files.sources import is_built_in, policy_file
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
 from cbcp.model.values import Floats, count, number
@@ -28,6 +29,7 @@ log = logging.getLogger("cbcp")
 MOST_POINTS = 1_000_000
 # The keys that decide whether a toll or a credit looks to be in the wrong unit.
 DOLLAR_KEYS = (
+    "based_on",
     "toll",
     "toll_per_mile",
     "toll_rule",
@@ -220,6 +222,8 @@ def _axis(place: str, key: str, given: object) -> list[object]:
     values = _listed(given)
     # One value of carpools is a list already, so only a list of lists is an axis.
     if key == "carpools" and not any(isinstance(value, list) for value in values):
+        return [given]
+    if key == "only_examples":
         return [given]
     # Likewise one toll rule is a list of pairs.
     if key == "toll_rule" and all(map(_is_pair, values)):

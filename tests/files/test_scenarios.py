@@ -144,7 +144,8 @@ def test_faults_name_the_place_and_the_remedy(folder, name, old, new, message):
 
 @pytest.mark.parametrize("path", sorted((DATA / "policies").iterdir()), ids=lambda path: path.name)
 def test_the_example_policies_solve(san_mateo, path):
-    assert cbcp.solve(san_mateo, cbcp.load_policy(path, san_mateo)).revenue > 0
+    road = cbcp.load_scenario("i-880") if path.stem.startswith("today") else san_mateo
+    assert cbcp.solve(road, cbcp.load_policy(path, road)).revenue > 0
 
 
 def test_segments_and_groups_left_out_get_nothing(san_mateo, tmp_path):

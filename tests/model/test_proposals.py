@@ -170,7 +170,7 @@ def test_a_tie_among_the_parts_has_its_range():
 
 @pytest.mark.parametrize("path", sorted((DATA / "policies").iterdir()), ids=lambda path: path.stem)
 def test_a_policy_survives_a_round_trip(san_mateo, tmp_path, path):
-    policy = cbcp.load_policy(path, san_mateo)
+    policy = cbcp.load_policy(path, replace(san_mateo, today=Proposal(toll=0.5)))
     (tmp_path / "p.json").write_text(json.dumps(policy.to_dict()))
     again = cbcp.load_policy(tmp_path / "p.json", san_mateo)
     assert type(again) is type(policy)
