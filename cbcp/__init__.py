@@ -29,6 +29,7 @@ from cbcp.planning.ranking import Sensitivity, sensitivity
 from cbcp.reports import designs as _designs  # noqa: F401 (It registers the sentences.)
 from cbcp.reports import findings as _findings  # noqa: F401 (It registers planning's sentences.)
 from cbcp.reports import outcomes as _outcomes  # noqa: F401 (It registers the tables.)
+from cbcp.reports import programmes as _programmes  # noqa: F401 (It registers an appraisal's.)
 from cbcp.theory.assumptions import Assumptions, check_assumptions
 from cbcp.theory.construction import credit_to_discount, discount_to_credit
 
@@ -40,12 +41,14 @@ if TYPE_CHECKING:
     from cbcp.reports.memo import report
     from cbcp.reports.validations import report_validation
     from cbcp.sweeps.running import sweep
+    from cbcp.uncertainty.ranges import appraise_with_ranges
 
 _forward_old_names()
 
 # Most programs need none of these, so each loads from its module on first use.
 _LATER = {
     "Validation": "cbcp.calibration.validation",
+    "appraise_with_ranges": "cbcp.uncertainty.ranges",
     "optimize_simple": "cbcp.design.search.simple",
     "published_table": "cbcp.files.published",
     "read_tntp": "cbcp.files.tntp",
@@ -93,6 +96,7 @@ __all__ = [
     "Split",
     "Validation",
     "appraise",
+    "appraise_with_ranges",
     "check_assumptions",
     "compare",
     "credit_to_discount",

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 # How a table's numbers are written: one format for all, or a format by column with "" for the rest.
@@ -52,11 +52,22 @@ def in_column(value: object, column: str, digits: Digits) -> object:
     return num(value, digits.get(column, usual))
 
 
-def many(count: int, noun: str) -> str:
+def many(count: int, noun: str, plural: str = "") -> str:
     """A count with its noun, such as "1 segment" or "7 segments"."""
     if count == 1:
         return f"1 {noun}"
-    return f"{count:,} {noun}s"
+    return f"{count:,} {plural or noun + 's'}"
+
+
+def listed(texts: Sequence[str], last_word: str = "and") -> str:
+    """Such as "a, b and c"."""
+    *first, last = texts
+    return f"{', '.join(first)} {last_word} {last}" if first else last
+
+
+def quoted(names: Iterable[str]) -> list[str]:
+    """Each name in quotation marks."""
+    return [f"“{name}”" for name in names]
 
 
 def some(names: Sequence[object], most: int = 10) -> str:

@@ -9,6 +9,15 @@ import vl_convert
 from cbcp.publishing import notebooks
 from cbcp.publishing.sphinx_charts import VEGA_LITE
 
+KEEP_CHARTS = ("san-mateo",)  # A test reads the figures in its last chart.
+
+
+def drop_charts(notebook):
+    """Their data would swamp a diff. The copies that the site offers are executed afresh."""
+    for cell in notebook.cells:
+        for output in cell.get("outputs", ()):
+            output.get("data", {}).pop(VEGA_LITE, None)
+
 
 def first_chart(notebook):
     for cell in notebook.cells:
@@ -21,10 +30,12 @@ def first_chart(notebook):
 def refresh(name):
     path = notebooks.find(name)
     notebook = notebooks.execute(path, {})
-    nbformat.write(notebook, path)
     if name == "index":  # The README shows the front page's chart.
         picture = vl_convert.vegalite_to_svg(first_chart(notebook))
         path.with_name("front.svg").write_text(picture, encoding="utf-8")
+    if name not in KEEP_CHARTS:
+        drop_charts(notebook)
+    nbformat.write(notebook, path)
     print(f"Refreshed {name}.", flush=True)
 
 

@@ -195,4 +195,4 @@ def test_the_table_has_every_command_that_solves(command):
     _, usage, _ = command("--help")
     commands = set(re.findall(r"^    (\w+)", usage, re.M))
     listed = {line.split()[0] for line, _ in BY_COMMAND}
-    assert commands - listed == {"init", "calibrate", "validate", "run", "book"}
+    assert commands - listed == {"init", "examples", "calibrate", "validate", "run", "book"}

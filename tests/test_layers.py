@@ -28,6 +28,7 @@ LAYERS = [
     "files",
     "sweeps",
     "calibration",
+    "uncertainty",
     "reports",
     "publishing",
     "cli",

@@ -78,7 +78,7 @@ def test_any_names_give_a_memo(tmp_path):
     proposals = {name: cbcp.DiscountPolicy(3, 0.1 * at) for at, name in enumerate(ODD_NAMES)}
     cbcp.report(road, proposals, tmp_path / "memo.html", tables=tmp_path / "tables.xlsx")
     page = (tmp_path / "memo.html").read_text(encoding="utf-8")
-    assert page.count("<svg") == 2
+    assert page.count("<svg") == 3
     assert "constructor" in page
     assert not [path for path in tmp_path.iterdir() if path.is_dir()]
 

@@ -21,7 +21,7 @@ BOTH = [*CREDIT, "--policy", DATA / "policies/discount.json"]
         (["match", *CREDIT], "match"),
         (["appraise", *BOTH], "proposals"),
         (["sensitivity", *BOTH], "sensitivity"),
-        (["report", *BOTH, "--output", "memo.html"], "sensitivity"),
+        (["report", *BOTH, "--output", "memo.html"], "ranges"),
     ],
 )
 def test_a_command_has_a_bar(command, monkeypatch, tmp_path, words, label):

@@ -1,4 +1,4 @@
-"""`init` and `calibrate`, which write scenarios, and `validate`, which tests one."""
+"""`init`, `examples` and `calibrate`, which write files to start from, and `validate`."""
 
 import shlex
 from argparse import Namespace
@@ -17,9 +17,10 @@ from cbcp.cli.options import (
 )
 from cbcp.errors import InputError
 from cbcp.files.bundled import DATA
+from cbcp.files.examples import write_examples
 from cbcp.files.output import Output, check_not_among
 from cbcp.files.policies import save_today
-from cbcp.files.scenarios import today_file
+from cbcp.files.sources import today_file
 from cbcp.model.lognormal import checked_gradient, checked_sigma
 from cbcp.model.scenario import MOST_SLICES, Scenario
 from cbcp.model.values import count
@@ -29,6 +30,7 @@ from cbcp.reports import evidence, summaries
 def add_to(commands: Commands) -> None:
     """Add these commands."""
     _add_init(commands)
+    _add_examples(commands)
     _add_calibrate(commands)
     _add_validate(commands)
 
@@ -75,9 +77,9 @@ def _init(args: Namespace) -> str:
 
 
 def _today_to_copy(source: str, scenario: Scenario, output: Path, overwrite: bool) -> bytes | None:
-    """The policy file that a calibrated scenario has beside it, if there is room for a copy."""
+    """The policy file that a scenario has beside it, if there is room for a copy."""
     original = today_file(source)
-    if scenario.evidence is None or not original.is_file():
+    if (scenario.evidence is None and scenario.today is None) or not original.is_file():
         return None
     contents = original.read_bytes()
     copy = today_file(output)
@@ -95,6 +97,18 @@ def _with_lognormal_vot(source: Scenario, sigma: float | None, gradient: float |
         checked_sigma(sigma, "init", "--vot-sigma"),
         checked_gradient(1 if gradient is None else gradient, "init", "--vot-gradient"),
     )
+
+
+def _add_examples(commands: Commands) -> None:
+    purpose = "write example policies and calibration settings to edit"
+    parser = add_command(commands, "examples", purpose, _examples)
+    parser.add_argument("output", type=Path, metavar="DIR", help="a folder, which may exist")
+    add_overwrite(parser, "replace files of the same names")
+
+
+def _examples(args: Namespace) -> str:
+    paths = write_examples(args.output, args.overwrite)
+    return "\n".join(["These are now yours to edit:", *(f"  {path}" for path in paths)])
 
 
 def _add_calibrate(commands: Commands) -> None:

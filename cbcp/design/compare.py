@@ -44,6 +44,11 @@ def cost_range(design: Design | None) -> CostRange:
     return CostRange(design.lower_bound, design.societal_cost)
 
 
+def farthest_usd(one: CostRange, other: CostRange) -> float:
+    """The most by which two optima can differ."""
+    return max(one.high_usd - other.low_usd, other.high_usd - one.low_usd)
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """The best policy of each kind.
@@ -97,16 +102,24 @@ class Comparison:
         """The same, if nobody can choose among tied equilibria. None for zeroth-order."""
         if self.credit.lower_bound is None:
             return None
-        # Robust credits are among all credits, so the bound on those holds even if none was found.
-        credit = cost_range(self.robust_credit)._replace(low_usd=self.credit.lower_bound)
-        return self._cheaper_kind(credit, cost_range(self.robust_discount))
+        return self._cheaper_kind(*robust_ranges(self))
 
     @property
     def depends_on_ties(self) -> bool | None:
-        """Whether the verdict needs the planner to choose among tied equilibria."""
+        """Whether the verdict needs the planner to choose among tied equilibria.
+
+        None if that is undecided: for zeroth-order, and for a tie whose robust policies are not
+        proved to be as close as the best ones are.
+        """
         if self.robust_winner is None:
             return None
-        return self.robust_winner != self.winner
+        if self.robust_winner != self.winner:
+            return True
+        if self.winner != "tie":
+            return False
+        proved_usd = farthest_usd(cost_range(self.credit), cost_range(self.discount))
+        is_as_close = farthest_usd(*robust_ranges(self)) <= proved_usd + self.credit.rounding_usd
+        return False if is_as_close else None
 
     @property
     def verdict(self) -> str:
@@ -138,6 +151,14 @@ class Comparison:
         if credit.high_usd < discount.low_usd - rounding_usd:
             return "credit"
         return "tie"
+
+
+def robust_ranges(comparison: Comparison) -> tuple[CostRange, CostRange]:
+    """Where the best credit and the best discount lie, if they must hold in every equilibrium."""
+    # Robust credits are among all credits, so the bound on those holds even if none was found.
+    low_usd = cost_range(comparison.credit).low_usd
+    credit = cost_range(comparison.robust_credit)._replace(low_usd=low_usd)
+    return credit, cost_range(comparison.robust_discount)
 
 
 def compare(

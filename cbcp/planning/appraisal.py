@@ -1,9 +1,9 @@
 """Any number of proposals beside a baseline: who gains, who loses, and what it costs the agency."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from cbcp import describing
 from cbcp.equilibrium.outcome import Outcome
@@ -11,41 +11,19 @@ from cbcp.equilibrium.solve import solve
 from cbcp.model.policy import DiscountPolicy
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Group, Scenario
+from cbcp.model.values import fraction
+from cbcp.planning.cases import Swing, Variations
 from cbcp.planning.naming import Proposals, named, own_name
+from cbcp.planning.periods import Period, periods_of
+from cbcp.planning.programmes import Programme, programme_of
 from cbcp.planning.records import as_records
+from cbcp.planning.response import TollsAlone
+from cbcp.planning.totals import Speed, speeds_of, total_of
 from cbcp.planning.trips import mean_trips
 from cbcp.progress import counted
 
 if TYPE_CHECKING:
     import pandas as pd
-
-STANDARD_MPH = 45  # The speed that US federal law expects of a priced carpool lane
-
-
-class Total(NamedTuple):
-    """A row of `Appraisal.totals`. A low and a high are over ties, and NaN if not known."""
-
-    proposal: str
-    revenue_usd: float
-    revenue_low_usd: float
-    revenue_high_usd: float
-    subsidy_usd: float
-    unused_credit_usd: float
-    eligible_cost_usd: float
-    ineligible_cost_usd: float
-    eligible_express_share: float
-    eligible_share_low: float
-    eligible_share_high: float
-    gap: float
-
-
-class Speed(NamedTuple):
-    """A row of `Appraisal.speeds`."""
-
-    proposal: str
-    segment: str
-    express_mph: float
-    meets_45_mph: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,22 +34,103 @@ class Appraisal:
         baseline: The baseline's outcome.
         outcomes: Each proposal's outcome, by name.
         baseline_name: What the tables call the baseline.
+        collected_share: The share of the tolls charged that the agency collects.
     """
 
     baseline: Outcome = field(repr=False)
     outcomes: dict[str, Outcome]
     baseline_name: str
+    collected_share: float = 1.0
+    variations: Variations | None = field(default=None, repr=False)  # Not public.
 
     @property
     def all_outcomes(self) -> dict[str, Outcome]:
         """The baseline's outcome and then the proposals', by name."""
         return {self.baseline_name: self.baseline} | self.outcomes
 
-    def totals(self) -> "pd.DataFrame":
-        """Dollars over all the periods, the baseline first. The ranges are over ties."""
+    @cached_property
+    def _unhelped(self) -> dict[str, Outcome]:
+        """The outcome of each policy's tolls and carpools, with no credit or discount."""
+        tolls_alone = TollsAlone()
+        return {name: tolls_alone.of(outcome) for name, outcome in self.all_outcomes.items()}
+
+    @cached_property
+    def stated(self) -> dict[str, Programme]:
+        """Not public. Each policy's figures, whose ranges are over ties alone."""
+        return {
+            name: programme_of(outcome, self._unhelped[name], self.baseline, self.collected_share)
+            for name, outcome in self.all_outcomes.items()
+        }
+
+    @cached_property
+    def ranged(self) -> dict[str, Programme]:
+        """Not public. The same, with ranges that also cover every case that was tried."""
+        cases = () if self.variations is None else self.variations.cases
+        return {
+            name: programme.widened([case.programmes[name] for case in cases])
+            for name, programme in self.stated.items()
+        }
+
+    def programmes(self) -> "pd.DataFrame":
+        """What each policy's help costs the agency, whom it helps, and what they gain.
+
+        The baseline comes first. The column `per` is "year" if the scenario has `times_per_year`,
+        and else "periods". Each figure has two more columns, which end in `_low` and `_high`. They
+        cover ties and, from `appraise_with_ranges`, every set of assumptions that was tried.
+        """
         import pandas as pd
 
-        return pd.DataFrame([_total(name, outcome) for name, outcome in self.all_outcomes.items()])
+        per = "periods" if self.baseline.scenario.times_per_year is None else "year"
+        rows = []
+        for name, programme in self.ranged.items():
+            row: dict[str, object] = {"proposal": name, "per": per}
+            for figure, estimate in programme.estimates.items():
+                row[figure] = estimate.value
+                row[f"{figure}_low"] = estimate.low
+                row[f"{figure}_high"] = estimate.high
+            rows.append(row | {"standard": programme.standard.value})
+        return pd.DataFrame(rows)
+
+    def swings(self) -> "pd.DataFrame":
+        """How far each assumption moves each proposal's cost and gain, while the others stay.
+
+        It has rows only if it comes from `appraise_with_ranges`.
+        """
+        import pandas as pd
+
+        rows = [] if self.variations is None else self.variations.swings(self.outcomes)
+        return pd.DataFrame(rows, columns=list(Swing._fields))
+
+    def by_period(self) -> "pd.DataFrame":
+        """A corridor's toll, express traffic and speeds in each period, from end to end.
+
+        Only the segments that have an express lane count. `express_veh` is their mean.
+        """
+        import pandas as pd
+
+        rows = []
+        for name, outcome in self.all_outcomes.items():
+            rows.extend(periods_of(name, outcome))
+        return pd.DataFrame(rows, columns=list(Period._fields))
+
+    def totals(self) -> "pd.DataFrame":
+        """Dollars over all the periods, the baseline first. The ranges are over ties.
+
+        `programme_cost_usd` is the revenue that the same tolls and carpools would raise with no
+        credit or discount, less this policy's. If the scenario has `times_per_year`, there are also
+        `revenue_per_year_usd` and `programme_cost_per_year_usd`. Here every toll is collected.
+        """
+        import pandas as pd
+
+        outcomes = self.all_outcomes.items()
+        table = pd.DataFrame(
+            [total_of(name, each, self._unhelped[name]) for name, each in outcomes]
+        )
+        times = self.baseline.scenario.times_per_year
+        if times is not None:
+            table["revenue_per_year_usd"] = times * table["revenue_usd"]
+            table["programme_cost_per_year_usd"] = times * table["programme_cost_usd"]
+        return table
 
     def by_bracket(self) -> "pd.DataFrame":
         """The mean trip and its change from the baseline, by bracket or else by eligibility.
@@ -112,12 +171,16 @@ class Appraisal:
         return pd.concat(parts, ignore_index=True)
 
     def speeds(self) -> "pd.DataFrame":
-        """Each express lane of known length in its slowest period, against 45 mph."""
+        """Each express lane of known length in its slowest period, against 45 mph.
+
+        These are the model's speeds. The column `standard` of `programmes` says whether the
+        evidence confirms them.
+        """
         import pandas as pd
 
         rows = []
         for name, outcome in self.all_outcomes.items():
-            rows.extend(_speeds(name, outcome))
+            rows.extend(speeds_of(name, outcome))
         # The type is stated because a table with no rows would not have it.
         return pd.DataFrame(rows, columns=list(Speed._fields)).astype({"meets_45_mph": bool})
 
@@ -127,12 +190,15 @@ class Appraisal:
         return describing.findings(self)
 
     def tables(self) -> dict[str, "pd.DataFrame"]:
-        """The four tables that the memo's workbook holds, by name."""
+        """The tables that the memo's workbook holds, by name."""
         return {
             "totals": self.totals(),
             "by_bracket": self.by_bracket(),
             "by_origin": self.by_origin(),
             "speeds": self.speeds(),
+            "programmes": self.programmes(),
+            "swings": self.swings(),
+            "by_period": self.by_period(),
         }
 
     def to_dict(self) -> dict[str, object]:
@@ -146,12 +212,16 @@ def appraise(
     proposals: Proposals,
     baseline: Policy | None = None,
     *,
+    collected_share: float = 1.0,
     progress: bool | None = None,
 ) -> Appraisal:
     """Solve each proposal, and the baseline, which by default is no toll.
 
-    `progress` is as for `solve`.
+    To compare with the road as it is, give `scenario.today` as the baseline. `collected_share` is
+    the share of tolls that the agency collects. It scales the agency's dollars in `programmes`,
+    and changes nobody's choice. `progress` is as for `solve`.
     """
+    collected_share = fraction(collected_share, "appraise", "collected_share")
     outcomes = {}
     for name, policy in counted(named(proposals).items(), "proposals", progress):
         outcomes[name] = solve(scenario, policy, progress=progress)
@@ -162,7 +232,8 @@ def appraise(
         baseline_name = own_name(baseline) or "baseline"
     while baseline_name in outcomes:
         baseline_name += " (baseline)"
-    return Appraisal(solve(scenario, baseline, progress=progress), outcomes, baseline_name)
+    before = solve(scenario, baseline, progress=progress)
+    return Appraisal(before, outcomes, baseline_name, collected_share)
 
 
 def bracket_labels(scenario: Scenario) -> list[str]:
@@ -177,53 +248,3 @@ def eligibility_labels(scenario: Scenario) -> list[str]:
 
 def _eligibility(group: Group) -> str:
     return "eligible" if group.eligible else "ineligible"
-
-
-def meets_standard(mph: float) -> bool:
-    """Whether a speed is 45 mph or more, allowing for rounding error."""
-    return bool(mph >= STANDARD_MPH - 1e-9)
-
-
-def _total(name: str, outcome: Outcome) -> Total:
-    eligible_share = outcome.express_share(eligible=True)
-    if outcome.tied is None:
-        revenue_low_usd = revenue_high_usd = math.nan
-        share_low = share_high = math.nan
-    elif outcome.tied:
-        ranges = outcome.ranges()
-        revenue_low_usd, revenue_high_usd = ranges.revenue
-        share_low, share_high = ranges.eligible_share
-    else:
-        revenue_low_usd = revenue_high_usd = outcome.revenue
-        share_low = share_high = eligible_share
-    return Total(
-        proposal=name,
-        revenue_usd=outcome.revenue,
-        revenue_low_usd=revenue_low_usd,
-        revenue_high_usd=revenue_high_usd,
-        subsidy_usd=outcome.subsidy,
-        unused_credit_usd=_unused_credit_usd(outcome),
-        eligible_cost_usd=outcome.eligible_cost,
-        ineligible_cost_usd=outcome.ineligible_cost,
-        eligible_express_share=eligible_share,
-        eligible_share_low=share_low,
-        eligible_share_high=share_high,
-        gap=outcome.gap,
-    )
-
-
-def _unused_credit_usd(outcome: Outcome) -> float:
-    totals = outcome.solution.totals
-    unused_usd = totals.credit_given_usd.sum() - totals.credit_used_usd.sum()
-    return max(float(unused_usd), 0.0)
-
-
-def _speeds(name: str, outcome: Outcome) -> list[Speed]:
-    """A row for each segment that has an express lane and a length."""
-    slowest_min = outcome.express_time_min.max(axis=1)
-    rows = []
-    for segment, minutes in zip(outcome.scenario.segments, slowest_min, strict=True):
-        if segment.length_mi and segment.express_lanes and minutes > 0:
-            mph = 60 * segment.length_mi / minutes
-            rows.append(Speed(name, segment.name, mph, meets_standard(mph)))
-    return rows

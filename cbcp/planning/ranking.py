@@ -19,8 +19,10 @@ from cbcp.model.proposal import Policy, as_proposal
 from cbcp.model.scenario import Scenario
 from cbcp.model.weights import Weights, as_weights
 from cbcp.planning.bisection import boundary, sign_beyond
+from cbcp.planning.estimates import Estimate, exactly
 from cbcp.planning.naming import Proposals, named
 from cbcp.planning.records import as_records
+from cbcp.planning.response import has_no_users
 from cbcp.progress import counted
 
 if TYPE_CHECKING:
@@ -39,14 +41,17 @@ class Measure(NamedTuple):
 
     of: Callable[[Outcome, Weights], float]
     less_is_better: bool
+    range: str | None = None  # The attribute of `Ranges` that holds it, if ties can move it
 
 
 MEASURES = {
-    "societal_cost": Measure(Outcome.societal_cost, less_is_better=True),
+    "societal_cost": Measure(Outcome.societal_cost, less_is_better=True, range="societal_cost"),
     "eligible_cost": Measure(lambda outcome, _: outcome.eligible_cost, less_is_better=True),
-    "revenue": Measure(lambda outcome, _: outcome.revenue, less_is_better=False),
+    "revenue": Measure(lambda outcome, _: outcome.revenue, less_is_better=False, range="revenue"),
     "access": Measure(
-        lambda outcome, _: outcome.express_share(eligible=True), less_is_better=False
+        lambda outcome, _: outcome.express_share(eligible=True),
+        less_is_better=False,
+        range="eligible_share",
     ),
 }
 
@@ -70,6 +75,8 @@ class Sensitivity:
         ranking: Today's, best first. Each entry lists the proposals that tie.
         table: The measure for each factor, level and proposal.
         flips: Where two proposals change places: factor, level, ahead_below and ahead_above.
+        unused: The proposals whose help nobody uses today.
+        undecided: The pairs whose ranges over ties overlap today, so that their order is open.
     """
 
     by: str
@@ -77,6 +84,8 @@ class Sensitivity:
     ranking: list[list[str]]
     table: "pd.DataFrame" = field(repr=False)
     flips: "pd.DataFrame" = field(repr=False)
+    unused: tuple[str, ...] = ()
+    undecided: tuple[tuple[str, str], ...] = ()
 
     @property
     def survives(self) -> bool:
@@ -94,6 +103,8 @@ class Sensitivity:
             "by": self.by,
             "ranking": self.ranking,
             "survives": self.survives,
+            "unused": self.unused,
+            "undecided": self.undecided,
             "findings": self.findings,
             "flips": as_records(self.flips),
             "table": as_records(self.table),
@@ -137,6 +148,11 @@ def _levels(factor: str, span: Sequence[float]) -> list[float]:
     raise FieldError("sensitivity", factor, remedy)
 
 
+def _tolerance(value: float) -> float:
+    """A difference from this value that is only a solver's error."""
+    return 1e-6 * abs(value) + 1e-9
+
+
 @dataclass
 class Trials:
     """Proposals under changed factors. Each is solved once for a level, for all the measures."""
@@ -159,7 +175,7 @@ class Trials:
         figures = {}
         for name, policy in self.policies.items():
             if factor == "enrolment":
-                policy = replace(as_proposal(policy), enrolment=level)
+                policy = replace(as_proposal(policy), enrolment=level, enrolled=None)
             outcome = solve(scenario, policy, progress=False)
             figures[name] = {by: each.of(outcome, self.weights) for by, each in MEASURES.items()}
         return figures
@@ -198,20 +214,42 @@ class Contest:
         pairs = list(product(levels, combinations(self.trials.policies, 2)))
         for factor, (one, other) in counted(pairs, "flips", progress):
             flips.extend(self.flips(factor, levels[factor], one, other))
+        policies = self.trials.policies.items()
+        today = {name: solve(self.trials.scenario, each, progress=False) for name, each in policies}
         return Sensitivity(
             by=self.by,
             weights=self.trials.weights,
             ranking=self.ranking(),
             table=pd.DataFrame(rows),
             flips=pd.DataFrame(flips, columns=list(Flip._fields)),
+            unused=tuple(name for name, outcome in today.items() if has_no_users(outcome)),
+            undecided=self.undecided(today),
         )
+
+    def undecided(self, outcomes: Mapping[str, Outcome]) -> tuple[tuple[str, str], ...]:
+        """The pairs that another choice among tied equilibria could put in either order."""
+        estimates = {}
+        for name, outcome in outcomes.items():
+            value = self.measure.of(outcome, self.trials.weights)
+            estimates[name] = exactly(value)
+            if outcome.tied and self.measure.range is not None:
+                ends = getattr(outcome.ranges(self.trials.weights), self.measure.range)
+                estimates[name] = Estimate(value, *ends)
+
+        pairs = []
+        for one, other in combinations(estimates, 2):
+            widest = max(estimates[name].high - estimates[name].low for name in (one, other))
+            has_range = widest > _tolerance(estimates[one].value)
+            if has_range and estimates[one].overlaps(estimates[other]):
+                pairs.append((one, other))
+        return tuple(pairs)
 
     def lead(self, values: dict[str, float], one: str, other: str) -> int:
         """1 if `one` is better, −1 if it is worse, and 0 if they are too close to tell."""
         advantage = values[one] - values[other]
         if self.measure.less_is_better:
             advantage = -advantage
-        return sign_beyond(advantage, tolerance=1e-6 * abs(values[one]) + 1e-9)
+        return sign_beyond(advantage, _tolerance(values[one]))
 
     def flips(self, factor: str, levels: list[float], one: str, other: str) -> list[Flip]:
         """Where these two change places. Drawing level and then parting as before is no flip."""

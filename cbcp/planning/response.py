@@ -1,27 +1,85 @@
-"""Whether a subsidy changes anyone's lane, where groups have one value of time each.
+"""Whether anyone uses a subsidy, and whether it changes anyone's lane.
 
-Such a group moves all at once or not at all, so a generous subsidy can seem to do nothing. That
-says more about the model than about the subsidy, and a reader has to be told.
+A group that has one value of time moves all at once or not at all, so a generous subsidy can seem
+to do nothing. That says more about the model than about the subsidy, and a reader has to be told.
 """
 
-from dataclasses import replace
+import json
 
 import numpy as np
 
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import solve
-from cbcp.model.market import market_of
+from cbcp.model.market import population_of
+from cbcp.model.offers import offered_help
 from cbcp.model.proposal import TOLL_FIELDS, Policy, Proposal, as_proposal
-from cbcp.model.values import Bools
 
-_NOBODY = 1e-6  # A share of the segments driven that is only a solver's error
+_NOBODY = 1e-6  # A share of the segments driven, or of the tolls, that is only a solver's error
 
 
 def without_subsidy(policy: Policy) -> Proposal:
     """The same tolls, enrolment and carpools, with no credit or discount."""
     proposal = as_proposal(policy)
-    tolls = {name: getattr(proposal, name) for name in TOLL_FIELDS}
-    return Proposal(**tolls, enrolment=proposal.enrolment, carpools=proposal.carpools)
+    people: dict[str, object] = {"enrolment": proposal.enrolment}
+    if proposal.enrolled is not None or proposal.admin_usd_per_person:
+        for name in ("enrolled", "admin_usd_per_person", "trips_per_year"):
+            people[name] = getattr(proposal, name)
+    return Proposal.based_on(proposal, **people)
+
+
+def offers_help(outcome: Outcome) -> bool:
+    """Whether its policy offers anyone a credit or a discount, other than for carpools."""
+    return bool(offered_help(outcome.scenario.arrays, as_proposal(outcome.policy)).any())
+
+
+def tolls_key(policy: Policy) -> str:
+    """A text that is the same for policies that state the same tolls and carpools."""
+    contents = as_proposal(policy).to_dict()
+    return json.dumps([contents.get(name) for name in (*TOLL_FIELDS, "carpools")], sort_keys=True)
+
+
+class TollsAlone:
+    """Finds the outcome of a policy's tolls and carpools alone. It serves one scenario."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, Outcome] = {}  # Rival proposals usually share their tolls.
+
+    def of(self, outcome: Outcome) -> Outcome:
+        """The outcome with no credit or discount. It is the one given, if that has none."""
+        key = tolls_key(outcome.policy)
+        # Even a credit of $0 changes the road, if it bars eligible drivers from paying cash.
+        if not offers_help(outcome) and outcome.solution.market.pays_cash.all():
+            self._known.setdefault(key, outcome)
+            return outcome
+        if key not in self._known:
+            tolls = Proposal.based_on(outcome.policy)
+            self._known[key] = solve(outcome.scenario, tolls, progress=False)
+        return self._known[key]
+
+
+def help_used_usd(outcome: Outcome) -> float:
+    """The discounts taken and the credit spent. What carpools are let off is not counted."""
+    proposal = as_proposal(outcome.policy)
+    solution = outcome.solution
+    parts = population_of(outcome.scenario, proposal)
+    by_vehicle = np.array([1.0, *(1 - carpool["discount"] for carpool in proposal.carpools)])
+    vehicle = np.array([tier.vehicle for tier in parts.tiers])[parts.tier]
+    at_full_toll_usd = solution.flows.per_group(parts.arrays, general=0.0, express=outcome.toll)
+    due_usd = float(at_full_toll_usd @ by_vehicle[vehicle])
+    used_usd = due_usd - outcome.revenue
+    return used_usd if used_usd > _NOBODY * due_usd else 0.0
+
+
+def unused_credit_usd(outcome: Outcome) -> float:
+    """The credit that was given and not spent."""
+    totals = outcome.solution.totals
+    unused_usd = totals.credit_given_usd.sum() - totals.credit_used_usd.sum()
+    return max(float(unused_usd), 0.0)
+
+
+def has_no_users(outcome: Outcome) -> bool:
+    """Whether help is offered, and nobody takes any of it."""
+    return offers_help(outcome) and help_used_usd(outcome) == 0
 
 
 def moves_nobody(outcome: Outcome, *, even_if_none: bool = False) -> bool:
@@ -36,7 +94,7 @@ def moves_nobody(outcome: Outcome, *, even_if_none: bool = False) -> bool:
     if not has_tolled_saving:
         return False  # Then no subsidy could move anyone, whatever their values of time.
 
-    helped = _helped_groups(outcome)
+    helped = offered_help(arrays, as_proposal(outcome.policy))
     concerned = helped if helped.any() or not even_if_none else arrays.eligible
     totals = outcome.solution.totals
     driven = totals.crossings[concerned].sum()
@@ -45,16 +103,7 @@ def moves_nobody(outcome: Outcome, *, even_if_none: bool = False) -> bool:
 
     unhelped = np.zeros(concerned.size)
     if helped.any():
-        plain = solve(scenario, without_subsidy(outcome.policy), progress=False)
+        plain = solve(scenario, Proposal.based_on(outcome.policy), progress=False)
         unhelped = plain.solution.totals.express_crossings
     moved = np.abs(totals.express_crossings - unhelped)[concerned].sum()
     return bool(moved <= _NOBODY * driven)
-
-
-def _helped_groups(outcome: Outcome) -> Bools:
-    """By group, whether any of it gets a credit, or a discount that is not for carpools."""
-    market = market_of(outcome.scenario, replace(as_proposal(outcome.policy), carpools=()))
-    has_discount = (market.toll_usd - market.price_usd).max(axis=(1, 2)) > 0
-    helped = np.zeros(len(outcome.scenario.groups), bool)
-    helped[market.owner[has_discount[market.tier] | (market.credit_usd > 0)]] = True
-    return helped

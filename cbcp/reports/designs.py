@@ -1,11 +1,11 @@
 """Sentences about a designed policy, a comparison of the two kinds, and the paper's assumptions."""
 
 from cbcp import describing
-from cbcp.design.compare import Comparison, cost_range
+from cbcp.design.compare import Comparison, cost_range, farthest_usd, robust_ranges
 from cbcp.design.result import SIMPLE, Design
 from cbcp.design.split import Split
 from cbcp.model.proposal import Proposal
-from cbcp.planning.response import moves_nobody
+from cbcp.planning.response import has_no_users, moves_nobody, offers_help
 from cbcp.reports.caveats import ONE_VALUE
 from cbcp.theory import reasons
 from cbcp.theory.assumptions import NEEDED_BY_THEOREM, Assumptions
@@ -45,10 +45,19 @@ def _is_a_lognormal_single_credit(design: Design) -> bool:
 
 @describing.findings.register(Design)
 def design_findings(design: Design) -> list[str]:
-    """Why a simple policy helps nobody, where the cause is that groups have one value of time."""
-    if design.method == SIMPLE and moves_nobody(design.outcome, even_if_none=True):
-        return [f"This policy brings nobody into the express lane by helping them. {ONE_VALUE}"]
-    return []
+    """That a simple policy helps nobody, and why, if groups have one value of time."""
+    if design.method != SIMPLE:
+        return []
+    findings = []
+    if not offers_help(design.outcome):
+        findings.append("The search found no subsidy that does better than none at these weights.")
+    elif has_no_users(design.outcome):
+        findings.append("Nobody uses this policy's subsidy, so its size means nothing.")
+    if moves_nobody(design.outcome, even_if_none=True):
+        findings.append(
+            f"This policy brings nobody into the express lane by helping them. {ONE_VALUE}"
+        )
+    return findings
 
 
 # A comparison
@@ -121,7 +130,7 @@ def _proved_lead(comparison: Comparison) -> str:
     credit = cost_range(comparison.credit)
     discount = cost_range(comparison.discount)
     if comparison.winner == "tie":
-        most = _dollars(max(credit.high_usd - discount.low_usd, discount.high_usd - credit.low_usd))
+        most = _dollars(farthest_usd(credit, discount))
         return f"The two kinds tie within what is proved: their optima are at most {most} apart."
 
     lead = _dollars(abs(comparison.advantage))
@@ -133,7 +142,7 @@ def _proved_lead(comparison: Comparison) -> str:
 
 
 def _effect_of_ties(comparison: Comparison) -> str:
-    if not comparison.depends_on_ties:
+    if comparison.depends_on_ties is False:
         return "This does not depend on the planner choosing among tied equilibria."
     credit = _robust_cost("credit", comparison.robust_credit)
     discount = _robust_cost("discount", comparison.robust_discount)
@@ -141,10 +150,21 @@ def _effect_of_ties(comparison: Comparison) -> str:
         conclusion = "neither kind is proved better"
     else:
         conclusion = f"{comparison.robust_winner}s win"
-    return (
-        "This depends on the planner choosing among tied equilibria. "
-        f"Without that choice, {credit}, {discount}, and {conclusion}."
-    )
+    choosing = "the planner choosing among tied equilibria"
+    if comparison.depends_on_ties is None or _might_still_win(comparison):
+        effect = f"Whether this depends on {choosing} is undecided."
+    else:
+        effect = f"This depends on {choosing}."
+    return f"{effect} Without that choice, {credit}, {discount}, and {conclusion}."
+
+
+def _might_still_win(comparison: Comparison) -> bool:
+    """Whether the winner's lead has only lost its proof, and is not shown to be gone."""
+    if comparison.winner == "tie" or comparison.robust_winner != "tie":
+        return False
+    credit, discount = robust_ranges(comparison)
+    winner, other = (credit, discount) if comparison.winner == "credit" else (discount, credit)
+    return winner.low_usd < other.high_usd - comparison.credit.rounding_usd
 
 
 def _robust_cost(kind: str, design: Design | None) -> str:

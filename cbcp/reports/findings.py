@@ -1,26 +1,14 @@
-"""The answers of `cbcp.planning` in plain words.
+"""A match and a sensitivity in plain words.
 
-`Appraisal.findings`, `Match.verdict` and `Sensitivity.findings` reach these functions through
-`cbcp.describing`. `import cbcp` imports this module, so it must not import pandas.
+`Match.verdict` and `Sensitivity.findings` reach these functions through `cbcp.describing`.
+`import cbcp` imports this module, so it must not import pandas.
 """
-
-from typing import TYPE_CHECKING
 
 from cbcp import describing
 from cbcp.model.proposal import as_proposal, follows_traffic
-from cbcp.planning.appraisal import STANDARD_MPH, Appraisal
 from cbcp.planning.matching import MEASURES, Match
 from cbcp.planning.ranking import Sensitivity
-from cbcp.planning.response import moves_nobody
-from cbcp.reports.caveats import ONE_VALUE, missed_speeds
-from cbcp.wording import num, usd
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-# Differences below these would print as 0, so they count as none.
-HALF_A_CENT = 0.005
-HALF_A_DOLLAR = 0.5
+from cbcp.wording import listed, num, quoted, usd
 
 # Each factor of a sensitivity, with a place for its level.
 FACTOR_PHRASES = {
@@ -28,110 +16,6 @@ FACTOR_PHRASES = {
     "value_of_time": "values of time at {} of today's",
     "enrolment": "enrolment of {} in every proposal",
 }
-
-
-@describing.findings.register
-def appraisal_findings(appraisal: Appraisal) -> list[str]:
-    """How the proposals rank, if there are several, and then a paragraph on each."""
-    totals = appraisal.totals().set_index("proposal").drop(index=appraisal.baseline_name)
-    changes = appraisal.by_eligibility().sort_values("eligibility")
-    speeds = appraisal.speeds().sort_values("express_mph")
-
-    paragraphs = []
-    if len(totals) > 1:
-        paragraphs.append(_leaders(totals))
-    for name, total in totals.iterrows():
-        sentences = [
-            *_revenue(str(name), total),
-            *_effects(changes[changes["proposal"] == name]),
-            *_access_over_ties(total),
-            *_slowest_lane(speeds[speeds["proposal"] == name]),
-            *missed_speeds(appraisal.outcomes[str(name)]),
-        ]
-        if moves_nobody(appraisal.outcomes[str(name)]):
-            sentences.append(f"Its subsidy moves nobody. {ONE_VALUE}")
-        paragraphs.append(" ".join(sentences))
-    return paragraphs
-
-
-def _leaders(totals: "pd.DataFrame") -> str:
-    """Which proposals are best for eligible drivers, and which for revenue."""
-    most_helpful = _highest(-totals["eligible_cost_usd"])
-    most_lucrative = _highest(totals["revenue_usd"])
-    best_at_both = [name for name in most_helpful if name in most_lucrative]
-    if len(best_at_both) == len(totals):
-        return "The proposals raise the same revenue, and cost eligible drivers the same."
-    if best_at_both:
-        return (
-            f"No proposal beats {_quoted(best_at_both, ' or ')}, "
-            "either for eligible drivers or for revenue."
-        )
-    return (
-        f"There is a trade-off. Eligible drivers do best under {_quoted(most_helpful, ' or ')}, "
-        f"and revenue is highest under {_quoted(most_lucrative, ' or ')}."
-    )
-
-
-def _highest(dollars: "pd.Series[float]") -> list[str]:
-    """The proposals that have the highest figure, to the dollar."""
-    return list(dollars.index[dollars > dollars.max() - HALF_A_DOLLAR])
-
-
-def _quoted(names: list[str], separator: str) -> str:
-    return separator.join(f"“{name}”" for name in names)
-
-
-def _revenue(name: str, total: "pd.Series[float]") -> list[str]:
-    """What one proposal raises and forgoes, and how far ties could move that."""
-    revenue = usd(total["revenue_usd"])
-    subsidy = usd(total["subsidy_usd"])
-    sentences = [f"“{name}” raises {revenue} and forgoes {subsidy} of tolls."]
-    low = usd(total["revenue_low_usd"])
-    high = usd(total["revenue_high_usd"])
-    if low != high:
-        sentences.append(f"Some drivers tie, so revenue could be {low} to {high}.")
-    return sentences
-
-
-def _effects(changes: "pd.DataFrame") -> list[str]:
-    """A sentence for each of one proposal's rows in `Appraisal.by_eligibility`."""
-    sentences = []
-    for change in changes.to_dict("records"):
-        who = "Eligible" if change["eligibility"] == "eligible" else "Other"
-        effect = _gain_or_loss(change["change_in_cost_per_trip_usd"])
-        share = num(change["express_share"], ".0%")
-        sentences.append(
-            f"{who} drivers {effect}, and use the express lane on {share} of the segments that "
-            "they drive."
-        )
-    return sentences
-
-
-def _gain_or_loss(extra_cost_usd: float) -> str:
-    if abs(extra_cost_usd) < HALF_A_CENT:
-        return "break even"
-    verb = "lose" if extra_cost_usd > 0 else "gain"
-    return f"{verb} {usd(abs(extra_cost_usd), 2)} a trip"
-
-
-def _access_over_ties(total: "pd.Series[float]") -> list[str]:
-    """A sentence on how far ties could move the eligible express share, if they could."""
-    low = num(total["eligible_share_low"], ".0%")
-    high = num(total["eligible_share_high"], ".0%")
-    if low == high:
-        return []
-    return [f"With ties, eligible use could be {low} to {high}."]
-
-
-def _slowest_lane(rising_speeds: "pd.DataFrame") -> list[str]:
-    """A sentence on one proposal's slowest express lane, if that is under the standard."""
-    if rising_speeds["meets_45_mph"].all():
-        return []
-    slowest = rising_speeds.iloc[0]
-    return [
-        f"On {slowest['segment']} the express lane runs at {slowest['express_mph']:.1f} mph, "
-        f"which is under {STANDARD_MPH}."
-    ]
 
 
 @describing.summary.register
@@ -187,6 +71,16 @@ def _measured(match: Match, value: float) -> str:
 def sensitivity_findings(sensitivity: Sensitivity) -> list[str]:
     """Today's ranking, and then where each factor changes it."""
     sentences = [_ranking(sensitivity)]
+    if sensitivity.unused:
+        sentences.append(
+            f"Nobody uses the help in {listed(quoted(sensitivity.unused), 'or')}, so its place "
+            "says nothing about how such a programme would work."
+        )
+    for one, other in sensitivity.undecided:
+        sentences.append(
+            f"Some drivers tie, and the ranges of “{one}” and “{other}” overlap, so their order is "
+            "undecided."
+        )
     for factor in sensitivity.table["factor"].unique():
         sentences.extend(_flips(sensitivity, factor))
     return sentences
@@ -197,14 +91,17 @@ def _ranking(sensitivity: Sensitivity) -> str:
     if sensitivity.by == "societal_cost":
         weights = ", ".join(f"{weight:g}" for weight in sensitivity.weights)
         measure += f" at the weights {weights}"
-    places = [_quoted(tied, " level with ") for tied in sensitivity.ranking]
-    return f"By {measure}, the order from the best is {', then '.join(places)}."
+    places = [" level with ".join(quoted(tied)) for tied in sensitivity.ranking]
+    found = "found " if sensitivity.undecided else ""
+    return f"By {measure}, the order {found}from the best is {', then '.join(places)}."
 
 
 def _flips(sensitivity: Sensitivity, factor: str) -> list[str]:
     """A sentence for each change of places as one factor rises, or one to say there is none."""
     phrase = FACTOR_PHRASES[factor]
     flips = sensitivity.flips[sensitivity.flips["factor"] == factor]
+    if flips.empty and (sensitivity.unused or sensitivity.undecided):
+        return []  # That an empty ranking holds is no finding.
     if flips.empty:
         levels = sensitivity.table[sensitivity.table["factor"] == factor]["level"]
         span = f"{num(levels.min(), '.0%')} to {num(levels.max(), '.0%')}"

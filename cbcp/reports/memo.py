@@ -3,10 +3,9 @@
 Its layout and its fixed text are in `templates/memo.html`.
 """
 
-import math
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from statistics import NormalDist
 from typing import NamedTuple
 
 import pandas as pd
@@ -17,18 +16,17 @@ from cbcp.files.output import Output, check_ending, keep_copy
 from cbcp.files.spreadsheets import write_workbook
 from cbcp.model.proposal import Policy
 from cbcp.model.scenario import Scenario
-from cbcp.model.weights import as_weights
 from cbcp.planning.appraisal import Appraisal, appraise
 from cbcp.planning.naming import Proposals
-from cbcp.planning.ranking import SPANS, Contest, Sensitivity, Trials
 from cbcp.planning.records import as_records
-from cbcp.reports import evidence
+from cbcp.reports import evidence, hours, inputs, ranges
 from cbcp.reports import proposals as shown
 from cbcp.reports.page import render
 from cbcp.reports.plotting import Chart
 from cbcp.reports.terms import in_words
-from cbcp.wording import many, num, usd
+from cbcp.uncertainty.ranges import appraise_with_ranges
 
+MOST_FLOWS = 200_000  # groups × segments × periods. With more, ranges can take over a minute.
 TITLE_START = "Toll proposals for"
 RECEIPT_MARK = b'<meta name="generator" content="cbcp">'  # Memos without it never had a receipt.
 
@@ -41,6 +39,15 @@ class Breakdown(NamedTuple):
     tables: dict[str, pd.DataFrame]  # by proposal
 
 
+class RangesSection(NamedTuple):
+    """Where the ranges come from."""
+
+    method: list[str]
+    assumptions: list[str]
+    chart: Chart
+    tables: list[shown.SideBySide]
+
+
 def report(
     scenario: Scenario,
     proposals: Proposals,
@@ -48,10 +55,16 @@ def report(
     *,
     baseline: Policy | None = None,
     tables: str | os.PathLike[str] | None = None,
+    spans: Mapping[str, Sequence[float]] | None = None,
+    collected_share: float = 1.0,
     overwrite: bool = False,
     progress: bool | None = None,
 ) -> Appraisal:
     """Appraise the proposals, and write the memo as .html and its `tables` as .xlsx.
+
+    `baseline`, `spans` and `collected_share` are as for `appraise_with_ranges`. A network, or a
+    corridor with over 200,000 groups × segments × periods, gets ranges only if `spans` is given,
+    even as `{}`.
 
     It replaces a memo and tables that it wrote, if nobody has changed them. Anything else needs
     `overwrite`. It never replaces a workbook that holds other sheets. `progress` is as for `solve`.
@@ -65,8 +78,20 @@ def report(
         workbook = Output(Path(tables), overwrite, "memo's tables")
         workbook.check()
 
-    appraisal = appraise(scenario, proposals, baseline, progress=progress)
-    page = _page(appraisal, progress)
+    if spans is None and _is_slow_to_vary(scenario):
+        appraisal = appraise(
+            scenario, proposals, baseline, collected_share=collected_share, progress=progress
+        )
+    else:
+        appraisal = appraise_with_ranges(
+            scenario,
+            proposals,
+            baseline,
+            spans=spans,
+            collected_share=collected_share,
+            progress=progress,
+        )
+    page = _page(appraisal)
 
     # The workbook is written inside the page's draft, so that if it fails neither file changes.
     with memo.drafted() as draft:
@@ -76,6 +101,13 @@ def report(
         if not overwrite and _memo_of_earlier_release(memo.path):
             keep_copy(memo.path, "is from an earlier release and may have been edited")
     return appraisal
+
+
+def _is_slow_to_vary(scenario: Scenario) -> bool:
+    if not isinstance(scenario, Scenario):
+        return True  # `appraise` refuses it, and says why.
+    flows = len(scenario.groups) * len(scenario.segments) * scenario.periods
+    return scenario.is_network or flows > MOST_FLOWS
 
 
 def _memo_of_earlier_release(path: Path) -> list[Path]:
@@ -99,18 +131,51 @@ def _write_sheets(workbook: Output, sheets: dict[str, pd.DataFrame]) -> None:
         write_workbook(draft, records)
 
 
-def _page(appraisal: Appraisal, progress: bool | None) -> str:
+def _page(appraisal: Appraisal) -> str:
+    scenario = appraisal.baseline.scenario
     return render(
         "memo.html",
         title_start=TITLE_START,
-        scenario=appraisal.baseline.scenario,
+        scenario=scenario,
         appraisal=appraisal,
-        totals=shown.totals(appraisal),
-        digits=shown.DIGITS,
+        coverage=inputs.coverage(scenario),
+        summary=shown.summary(appraisal),
+        how_sure=_how_sure(appraisal),
+        accounts=shown.accounts(appraisal),
+        ranges=_ranges(appraisal),
+        hour_charts=hours.charts(appraisal),
+        hour_tables=hours.tables(appraisal),
+        hour_digits=hours.DIGITS,
         breakdowns=[_breakdown(appraisal, "bracket"), _breakdown(appraisal, "origin")],
-        sensitivities=_sensitivities(appraisal, progress),
-        assumptions=_assumptions(appraisal),
-        evidence=evidence.in_full(appraisal.baseline.scenario),
+        digits=shown.DIGITS,
+        evidence=evidence.in_full(scenario),
+        terms=[
+            f"“{name}”: {in_words(outcome.policy, scenario)}"
+            for name, outcome in appraisal.all_outcomes.items()
+        ],
+        assumptions=[*inputs.travellers(scenario), inputs.accuracy(appraisal)],
+    )
+
+
+def _how_sure(appraisal: Appraisal) -> list[str]:
+    """The paragraphs that end the first page: on the ranges, the model and the inputs."""
+    paragraphs = [
+        ranges.in_brief(appraisal),
+        evidence.for_first_page(appraisal.baseline.scenario),
+        [*inputs.examples(appraisal), *inputs.defaults(appraisal)],
+    ]
+    return [" ".join(sentences) for sentences in paragraphs]
+
+
+def _ranges(appraisal: Appraisal) -> RangesSection | None:
+    variations = appraisal.variations
+    if variations is None or not variations.spans:
+        return None
+    return RangesSection(
+        method=ranges.method(variations),
+        assumptions=ranges.assumptions(appraisal, variations),
+        chart=ranges.swing_chart(appraisal, variations),
+        tables=ranges.swing_tables(appraisal, variations),
     )
 
 
@@ -120,76 +185,3 @@ def _breakdown(appraisal: Appraisal, by: str) -> Breakdown:
     for name, rows in table.groupby("Proposal", sort=False):
         tables[str(name)] = rows.drop(columns="Proposal")
     return Breakdown(by, shown.gains(appraisal, by), tables)
-
-
-def _sensitivities(appraisal: Appraisal, progress: bool | None) -> list[Sensitivity]:
-    """How the ranking holds up. It takes hundreds of solves, so a network goes without."""
-    scenario = appraisal.baseline.scenario
-    policies = {name: outcome.policy for name, outcome in appraisal.outcomes.items()}
-    if len(policies) < 2 or scenario.is_network:
-        return []
-    trials = Trials(scenario, policies, as_weights((1, 1, 1)))
-    return [Contest(trials, by).sensitivity(SPANS, progress) for by in ("eligible_cost", "revenue")]
-
-
-def _assumptions(appraisal: Appraisal) -> list[str]:
-    """The traffic, each policy's terms, and how near the outcomes are to equilibrium."""
-    baseline = appraisal.baseline
-    scenario = baseline.scenario
-    texts = [_traffic(scenario)]
-    for name, outcome in appraisal.outcomes.items():
-        texts.append(f"“{name}”: {in_words(outcome.policy, scenario)}")
-    if baseline.toll.any():
-        texts.append(f"The baseline: {in_words(baseline.policy, scenario)}")
-
-    gap = max(outcome.gap for outcome in appraisal.all_outcomes.values())
-    share = "under a millionth" if gap < 1e-6 else num(gap, ".1e")
-    texts.append(
-        "Each driver takes the lanes that suit them best. A separate check found that all drivers "
-        f"together could save {share} of their costs by switching."
-    )
-    return texts
-
-
-def _traffic(scenario: Scenario) -> str:
-    """How many travel, how many of them are eligible, and what their time is worth."""
-    arrays = scenario.arrays
-    vehicles = arrays.mean_demand_veh.sum()
-    eligible_share = arrays.mean_demand_veh[arrays.eligible].sum() / (vehicles or 1)
-    lowest = usd(60 * arrays.vot_per_min.min())
-    highest = usd(60 * arrays.vot_per_min.max())
-    traffic = (
-        f"{_vehicles(scenario)}, on {many(len(scenario.segments), 'segment')}, "
-        f"and {num(eligible_share, '.0%')} of them are eligible."
-    )
-    if not arrays.lognormal:
-        return f"{traffic} They value an hour at {lowest} to {highest}."
-    return (
-        f"{traffic} Depending on their group, they value an hour at {lowest} to {highest} on "
-        f"average. {_spread(scenario)}"
-    )
-
-
-def _spread(scenario: Scenario) -> str:
-    """How far values of time differ from trip to trip."""
-    sigmas = scenario.arrays.vot_sigma
-    sigma = sigmas.max()
-    where = "In every group" if sigmas.min() == sigma else "In the groups that differ most"
-    top_tenth = math.exp(sigma * (NormalDist().inv_cdf(0.9) - sigma / 2))
-    return (
-        f"Trips differ too. {where}, time is worth over {top_tenth:.1f} times the average on one "
-        f"trip in ten (lognormal values, with σ = {sigma:g}). That spread is an assumption, and it "
-        "sets how drivers respond to price."
-    )
-
-
-def _vehicles(scenario: Scenario) -> str:
-    """The start of a sentence on the traffic in an hour, with its range if the hours differ."""
-    by_period_veh = scenario.arrays.demand_veh.sum(axis=0)
-    mean = num(by_period_veh.mean(), ",.0f")
-    fewest = num(by_period_veh.min(), ",.0f")
-    most = num(by_period_veh.max(), ",.0f")
-    if fewest == most:
-        return f"{mean} vehicles travel in each {'hour' if scenario.hours else 'peak hour'}"
-    an_hour = "an hour" if scenario.hours else "a peak hour"
-    return f"On average {mean} vehicles travel in {an_hour} (from {fewest} to {most})"

@@ -2,10 +2,11 @@
 
 Each page is a Jinja template in `templates/`, which extends `page.html`. Jinja escapes every value
 that a template is given, so a user's text stays text. The only markup that gets past it comes from
-two filters, `table` and `figure`.
+the filters `table`, `figure` and `narrow_figure`.
 """
 
 from functools import cache
+from typing import Any
 
 import altair as alt
 import jinja2
@@ -15,6 +16,13 @@ from markupsafe import Markup
 from cbcp.reports.chart_text import drawable
 from cbcp.reports.plotting import LOOK, Chart, Rows
 from cbcp.wording import Digits, in_column, many, printable
+
+NARROW_PX = 320  # About the width of a phone's page
+_NARROW_LOOK = LOOK | {
+    "axis": {"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal"}
+    | {"gridColor": "#EEEEEE", "labelOverlap": "greedy", "labelSeparation": 6},
+    "legend": {"labelFontSize": 12},
+}
 
 
 def render(template: str, **values: object) -> str:
@@ -40,14 +48,45 @@ def _table(rows: Rows, digits: Digits) -> Markup:
 
 
 def _figure(chart: Chart) -> Markup:
-    """A titled chart, drawn as SVG. Vega has escaped its text."""
+    """A titled chart."""
+    spec = _spec(chart) | {"config": LOOK}
+    figure = Markup('<figure role="img" aria-label="{label}">{drawing}</figure>')
+    return figure.format(label=spec["description"], drawing=_drawing(spec))
+
+
+def _narrow_figure(chart: Chart) -> Markup:
+    """A titled chart of one panel, redrawn to fit a phone. Its title becomes text that can wrap."""
+    spec = _spec(chart)
+    del spec["title"]
+    for layer in spec.get("layer", [spec]):
+        layer.pop("width", None)
+        _narrow_labels(layer["encoding"])
+    spec |= {"width": NARROW_PX, "autosize": "fit-x", "config": _NARROW_LOOK}
+    figure = Markup(
+        '<figure><figcaption>{label}</figcaption><div role="img" aria-label="{label}">{drawing}'
+        "</div></figure>"
+    )
+    return figure.format(label=spec["description"], drawing=_drawing(spec))
+
+
+def _narrow_labels(encoding: dict[str, Any]) -> None:
+    """Leave the marks most of the width. The tables beside a chart have its names in full."""
+    if encoding.get("y", {}).get("type") == "nominal":
+        encoding["y"]["axis"] |= {"labelLimit": 110, "labelOverlap": False, "title": None}
+    if "color" in encoding:
+        encoding["color"]["legend"] |= {"columns": 1, "labelLimit": 190}
+
+
+def _spec(chart: Chart) -> dict[str, Any]:
+    with alt.data_transformers.disable_max_rows():
+        return drawable(chart.to_dict())
+
+
+def _drawing(spec: dict[str, Any]) -> Markup:
+    """A chart as SVG. Vega has escaped its text."""
     import vl_convert
 
-    with alt.data_transformers.disable_max_rows():
-        spec = drawable(chart.to_dict()) | {"config": LOOK}
-    drawing = Markup(vl_convert.vegalite_to_svg(spec, allowed_base_urls=[]))
-    figure = Markup('<figure role="img" aria-label="{label}">{drawing}</figure>')
-    return figure.format(label=spec["description"], drawing=drawing)
+    return Markup(vl_convert.vegalite_to_svg(spec, allowed_base_urls=[]))
 
 
 @cache
@@ -60,5 +99,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(table=_table, figure=_figure, many=many)
+    environment.filters.update(
+        table=_table, figure=_figure, narrow_figure=_narrow_figure, many=many
+    )
     return environment

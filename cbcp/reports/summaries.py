@@ -111,15 +111,22 @@ def of_assumptions(assumptions: Assumptions) -> str:
 
 def of_appraisal(appraisal: Appraisal) -> str:
     """What `cbcp appraise` prints."""
-    from cbcp.reports import proposals  # It needs pandas and Altair, which are slow to import.
+    # These need pandas and Altair, which are slow to import.
+    from cbcp.reports import inputs, proposals, ranges
 
+    scenario = appraisal.baseline.scenario
     frames = [
         proposals.totals(appraisal),
         proposals.changes(appraisal, "bracket"),
         proposals.changes(appraisal, "origin"),
     ]
+    notes = [*appraisal.findings, inputs.coverage(scenario)]
+    if appraisal.variations is not None:
+        swings = ranges.swing_tables(appraisal, appraisal.variations)
+        frames.extend(each.frame() for each in swings if each.rows)
+        notes.append(" ".join(ranges.in_brief(appraisal)))
     tables = [frame_table(frame, proposals.DIGITS) for frame in frames]
-    return page(tables, [*appraisal.findings, *evidence.in_brief(appraisal.baseline.scenario)])
+    return page(tables, [*notes, *inputs.examples(appraisal), *evidence.in_brief(scenario)])
 
 
 def of_match(match: Match) -> str:

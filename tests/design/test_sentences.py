@@ -48,3 +48,19 @@ def test_searches_without_bounds_rank_nothing(proved):
         "Both searches found the same cost. "
         "Neither search proves an optimum, so this does not rank the kinds."
     )
+
+
+def test_a_tie_is_free_of_the_planners_choice_only_if_that_is_proved(proved):
+    tie = cbcp.Comparison(proved.credit, proved.credit, proved.credit, proved.credit)
+    assert tie.winner == "tie"
+    assert tie.depends_on_ties is False
+    assert "This does not depend" in tie.verdict
+
+    unproved = replace(tie, robust_credit=None)
+    assert unproved.robust_winner == "tie"
+    assert unproved.depends_on_ties is None
+    assert "choosing among tied equilibria is undecided" in unproved.verdict
+
+
+def test_a_lead_that_only_loses_its_proof_is_not_said_to_be_gone(proved):
+    assert "equilibria is undecided" in replace(proved, robust_credit=None).verdict

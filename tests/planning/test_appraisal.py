@@ -54,10 +54,12 @@ def test_speeds_against_the_standard(appraisal):
 
 def test_the_findings(appraisal):
     leaders, on_credit, on_tie = appraisal.findings
-    assert "do best under “credit”, and revenue is highest under “tie”" in leaders
-    assert "Eligible drivers gain $0.75 a trip" in on_credit
-    assert "$2 to $4" in on_tie
-    assert "eligible use could be 0% to 100%" in on_tie
+    assert leaders == "“tie” costs the agency less. “credit” gives each person more."
+    # With no help, the toll of $3 is paid by 1.25 vehicles.
+    assert on_credit.startswith("“credit” costs the agency $3.00 in 1 peak hour.")
+    assert "the average one gains $0.75" in on_credit
+    assert "($0 to $1.50)" in on_tie
+    assert "Some drivers tie" in on_tie
 
 
 def test_a_proposal_against_itself_changes_nothing(example):
@@ -84,7 +86,7 @@ def test_proposals_in_a_list_get_names_that_tell_them_apart(one_mile):
 def test_a_road_with_no_traffic_has_no_mean_trip(one_mile):
     found = cbcp.appraise(one_mile.scaled(demand=0), DiscountPolicy(1, 0.5))
     assert found.by_bracket().empty
-    assert found.findings == ["“proposal 1” raises $0 and forgoes $0 of tolls."]
+    assert found.findings[0].startswith("No traveller in this scenario is eligible")
 
 
 def test_a_policys_name_does_not_change_its_rows(example):
@@ -99,7 +101,7 @@ def test_a_policys_name_does_not_change_its_rows(example):
     ]
     road = replace(example, segments=segments, groups=groups)
     policies = {"plain": CreditPolicy(0.5, 2), "named": Proposal(0.5, credit=2, name="named")}
-    found = cbcp.appraise(road, policies)
+    found = cbcp.appraise_with_ranges(road, policies, spans={"vot_sigma": [], "vot_gradient": []})
 
     assert not found.outcomes["plain"].approximate
     for table in found.tables().values():

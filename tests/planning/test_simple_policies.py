@@ -79,3 +79,30 @@ def test_richer_forms_and_what_bounds_them(san_mateo):
 def test_floors_that_cannot_be_met(example, options, error, message):
     with pytest.raises(error, match=message):
         cbcp.optimize_simple(example, "credit", (1, 1, 1), **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_subsidy_is_recommended_that_nobody_uses(san_mateo, seed):
+    design = cbcp.optimize_simple(san_mateo, "discount", (1, 5, 1), seed=seed, effort=0.1)
+    assert design.outcome.subsidy == pytest.approx(0, abs=1e-6)
+    assert design.policy.discount == 0
+    assert "no subsidy that does better than none" in design.findings[0]
+
+
+@pytest.mark.parametrize("kind", ["credit", "discount"])
+def test_the_search_allows_for_partial_enrolment(one_mile, kind):
+    options = {"min_revenue": 2.0, "enrolment": 0.3, "effort": 0.3}
+    design = cbcp.optimize_simple(one_mile, kind, (1, 0, 0), **options)
+    assert design.policy.enrolment == 0.3
+    assert design.lower_bound is None
+
+    # A coarse grid of policies with the same enrolment does no better.
+    levels = np.linspace(0, 1 if kind == "discount" else 5, 11)
+    outcomes = [
+        cbcp.solve(one_mile, cbcp.Proposal(toll, enrolment=0.3, **{kind: level}))
+        for toll in np.arange(0.5, 5.1, 0.5)
+        for level in levels
+    ]
+    least_usd = min(each.eligible_cost for each in outcomes if each.revenue >= 2)
+    assert design.outcome.revenue >= 2
+    assert design.outcome.eligible_cost <= least_usd + 1e-9

@@ -30,7 +30,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
     python("-m", "cbcp", "run", "credits", "-p", "toll", "1")
     assert "$1.00" in (tmp_path / "cbcp-run" / "credits.html").read_text(encoding="utf-8")
 
-    road = bundled / "data" / "example"
-    policy = bundled / "data" / "policies" / "credit.json"
-    python("-m", "cbcp", "report", road, "--policy", policy, "--output", "memo.html")
+    python("-m", "cbcp", "examples", "examples")
+    options = ["--policy", "examples/today-discount.toml", "--baseline", "today"]
+    python("-m", "cbcp", "report", "i-880", *options, "--output", "memo.html")
     assert "Limits of the model" in (tmp_path / "memo.html").read_text(encoding="utf-8")

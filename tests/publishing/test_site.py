@@ -12,6 +12,7 @@ import pytest
 from playwright.sync_api import TimeoutError, expect, sync_playwright
 
 import cbcp
+from cbcp.files.bundled import DATA
 from cbcp.publishing import notebooks, site
 from cbcp.theory.examples import instance
 
@@ -222,14 +223,50 @@ def test_the_memo_stands_alone_and_names_stay_text(visit, report, tmp_path):
     assert report("--tables", tmp_path / "tables.xlsx") == 0
     page = visit(tmp_path / "memo.html")
     assert page.locator("#injected, script, link").count() == 0
-    assert page.locator("figure svg").count() == 2
+    assert page.locator("figure svg").count() == 3
     assert "no change of mode or hour" in page.inner_text("body")
     assert page.pdf().startswith(b"%PDF")
 
-    proposal, revenue, *_ = page.locator("tbody tr").nth(1).inner_text().split("\t")
-    assert proposal == ODD_NAME
-    assert revenue == "6,000"
+    assert page.locator("#accounts th").nth(2).inner_text() == ODD_NAME
+    collected = page.locator("#accounts tr", has_text="Tolls collected")
+    assert collected.locator("td").nth(2).inner_text().startswith("$6,000")
 
     cell = openpyxl.load_workbook(tmp_path / "tables.xlsx")["totals"]["A3"]
     assert cell.value == ODD_NAME
     assert cell.data_type == "s"
+
+
+# JavaScript that gives the height on the screen of each text in a chart.
+CHART_TEXT_PX = """() => [...document.querySelectorAll('svg text')].map(
+    text => parseFloat(getComputedStyle(text).fontSize) * text.getScreenCTM().a)"""
+# A sheet of US Letter, less the memo's margins of 16 mm, in CSS pixels
+PRINTED_PAGE = {"width": 695, "height": 935}
+
+
+@pytest.fixture(scope="module")
+def memo_on_i_880(tmp_path_factory):
+    road = cbcp.load_scenario("i-880")
+    files = [DATA / "policies" / f"today-{kind}.toml" for kind in ("credit", "discount")]
+    proposals = [cbcp.load_policy(file, road) for file in files]
+    proposals.append(replace(proposals[0], discount=0.25, name="Some of each"))
+    path = tmp_path_factory.mktemp("memo") / "memo.html"
+    cbcp.report(road, proposals, path, baseline=road.today)
+    return path
+
+
+@pytest.mark.parametrize("width_px", [320, 390])
+def test_the_memos_charts_are_legible_on_a_phone(visit, memo_on_i_880, width_px):
+    page = visit(memo_on_i_880)
+    page.set_viewport_size({"width": width_px, "height": 800})
+    assert page.locator("figure svg").count() == 7
+    # Vega hides a label that would overlap another by giving it no size.
+    assert min(filter(None, page.evaluate(CHART_TEXT_PX))) >= 10
+    assert page.evaluate("document.documentElement.scrollWidth") <= width_px
+
+
+def test_the_memos_summary_fits_the_first_printed_page(visit, memo_on_i_880):
+    page = visit(memo_on_i_880)
+    page.emulate_media(media="print")
+    page.set_viewport_size(PRINTED_PAGE)
+    summary = page.locator("#summary").bounding_box()
+    assert summary["y"] + summary["height"] <= PRINTED_PAGE["height"]

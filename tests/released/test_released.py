@@ -21,6 +21,17 @@ CORRECTED_DEFAULTS = {
     ("cbcp.read_tntp", "distance_factor"): "None",
 }
 
+# Parts of a command's JSON that were wrong, by the start of the command
+CORRECTED_FIGURES = {
+    # They called the carpools' exemption a cost of the programme, and ranked within a range.
+    "appraise ": "/findings/",
+    "report ": "/findings/",
+    # It said three times that a ranking holds, although nobody uses that discount.
+    "sensitivity ": "/findings/",
+    # It recommended a discount of 63% that nobody uses. The toll and the costs stay as they were.
+    "simple ": "/policy/discount",
+}
+
 # These chapters now start from drivers who differ. Given "san-mateo", they still run on it.
 CHANGED_CHAPTER_DEFAULTS = {
     chapter: {"scenario": "san-mateo-lognormal"} for chapter in ("index", "explorer", "proposals")
@@ -115,8 +126,11 @@ def leaves(value, path=""):
 
 @each_entry("figures.json")
 def test_a_command_keeps_its_figures(release, name, recorded, stored):
-    now = dict(leaves(recording.printed_json(name)))
-    was = dict(leaves(recorded))
+    printed = recording.printed_json(name)
+    now = dict(leaves(printed))
+    corrected = tuple(part for start, part in CORRECTED_FIGURES.items() if name.startswith(start))
+    was = {path: value for path, value in leaves(recorded) if not path.startswith(corrected)}
+    assert recorded.keys() <= printed.keys()
     # An interior-point solver's last digits differ from one machine to another.
     interior_point = was.get("/solver", "").startswith(("ECOS", "Clarabel"))
     tolerance = {"rel": 1e-4, "abs": 1e-2} if interior_point else {"rel": 1e-7, "abs": 1e-6}

@@ -8,6 +8,7 @@ Rounding makes the cost a staircase, and it has many local minima, so slopes are
 1. Search each simpler form in the same way. Score its best point, no toll, and a random sample.
 2. Let the best of those breed, by SciPy's differential evolution.
 3. Nudge a few numbers of the best vector at a time, and keep each nudge that does no harm.
+4. Take away each subsidy that does no good. One that nobody uses could have any size at all.
 
 **Guarantee.** No step loses the best vector so far, so the result scores no worse than no toll, or
 than the points that the simpler forms hand on. Nothing shows that it is the best of its form.
@@ -31,6 +32,7 @@ RECOMBINATION = 0.9  # The chance that a child takes each number from the mutant
 SAMPLES = 1500
 GENERATIONS = 12
 NUDGES = 100
+ROUNDING = 1e-11  # as a share of a score
 
 Score = Callable[[Floats], float]
 
@@ -49,7 +51,7 @@ class _Scored(NamedTuple):
 
 
 def best_of_form(problem: Problem, form: Form, effort: float) -> Best:
-    """Run the three steps of the method."""
+    """Run the four steps of the method."""
     space = PolicySpace(problem, form)
     penalty_usd = _penalty_usd(problem)
     random = np.random.default_rng(problem.seed)
@@ -63,7 +65,7 @@ def best_of_form(problem: Problem, form: Form, effort: float) -> Best:
     for row, simpler in enumerate(simpler_forms, start=1):
         sample[row] = space.vector(best_of_form(problem, simpler, effort).point)
 
-    solves = samples + (generations + 1) * POPULATION + nudges
+    solves = samples + (generations + 1) * POPULATION + nudges + len(space.subsidy_places())
     scores_usd: dict[str, float] = {}
     with problem.bar(solves, f"simple {form.kind}") as bar:
 
@@ -78,6 +80,7 @@ def best_of_form(problem: Problem, form: Form, effort: float) -> Best:
 
         best = _evolved(score, sample, generations, random)
         best = _nudged(score, best, nudges, random)
+        best = _without_idle_subsidies(score, best, space.subsidy_places())
 
     point = space.point(best.vector)
     return Best(point, space.policy(point), meets_constraints=best.score_usd < penalty_usd)
@@ -130,5 +133,16 @@ def _nudged(score: Score, best: _Scored, nudges: int, random: np.random.Generato
         trial = np.clip(best.vector + direction * length, 0, 1)
         trial_usd = score(trial)
         if trial_usd <= best.score_usd:  # Keeping an equal score lets the search cross a flat step.
+            best = _Scored(trial, trial_usd)
+    return best
+
+
+def _without_idle_subsidies(score: Score, best: _Scored, places: range) -> _Scored:
+    """Set each of these numbers to 0, where that costs no more than rounding error."""
+    for place in places:
+        trial = best.vector.copy()
+        trial[place] = 0.0
+        trial_usd = score(trial)
+        if trial_usd <= best.score_usd + ROUNDING * abs(best.score_usd):
             best = _Scored(trial, trial_usd)
     return best

@@ -6,13 +6,14 @@ Then they are rounded to whole cents and whole percentages.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cbcp.design.problem import Problem
 from cbcp.model.policy import CreditPolicy, DiscountPolicy
-from cbcp.model.proposal import Policy, Proposal
+from cbcp.model.proposal import Policy, Proposal, as_proposal
 from cbcp.model.values import Floats
 
 
@@ -24,11 +25,13 @@ class Form(NamedTuple):
         by_segment: Whether each segment has its own toll.
         brackets: Those that each have their own subsidy. With none, all eligible travellers get
             the same.
+        enrolment: The share of those offered help who sign up. The search does not set it.
     """
 
     kind: str
     by_segment: bool
     brackets: tuple[str, ...]
+    enrolment: float = 1.0
 
     def simpler(self) -> list["Form"]:
         """The forms that are one step simpler than this one."""
@@ -89,6 +92,16 @@ class PolicySpace:
 
     def policy(self, point: Point) -> Policy:
         """The policy that a point stands for."""
+        policy = self._for_everyone(point)
+        if self._form.enrolment == 1:
+            return policy
+        return replace(as_proposal(policy), enrolment=self._form.enrolment)
+
+    def subsidy_places(self) -> range:
+        """Where a vector has its discounts and credits."""
+        return range(self._toll_count, self.size)
+
+    def _for_everyone(self, point: Point) -> Policy:
         tolls_usd = _hundredths(self._highest_toll_cents * point.tolls**2)
         discounts = _hundredths(100 - 100 * (1 - point.discounts) ** 2)
         credits_usd = _hundredths(self._ample_credit_cents(tolls_usd) * point.credits**2)

@@ -26,7 +26,7 @@ from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InfeasibleError, SolverError
 from cbcp.model.arrays import Arrays
 from cbcp.model.scenario import Scenario, Segment
-from cbcp.model.values import Floats, count, number, one_of, position
+from cbcp.model.values import Floats, count, fraction, number, one_of, position
 from cbcp.model.weights import as_weights
 
 CHOICES = {
@@ -50,6 +50,7 @@ def optimize_simple(
     min_revenue: float = 0.0,
     min_speed_mph: float = 0.0,
     min_eligible_share: float = 0.0,
+    enrolment: float = 1.0,
     seed: int = 0,
     effort: float = 1.0,
     progress: bool = False,
@@ -67,13 +68,15 @@ def optimize_simple(
         min_revenue: Dollars over all the periods.
         min_speed_mph: In every express lane in every period. The segments need lengths.
         min_eligible_share: Of eligible traffic, in every express lane in every period.
+        enrolment: The share of those offered help who sign up, as in `Proposal`.
         seed: For the search.
         effort: Multiplies its work.
         progress: Show a progress bar on standard error.
 
     Returns:
         A `Design`. On a corridor, credits for eligible travellers and a single discount have a
-        `lower_bound`, which holds for all policies of that kind, simple or not.
+        `lower_bound`, which holds for all policies of that kind, simple or not. That needs
+        everyone to enrol.
     """
     one_of(kind, CHOICES["kind"], _PLACE, "kind")
     one_of(tolls, CHOICES["tolls"], _PLACE, "tolls")
@@ -86,6 +89,7 @@ def optimize_simple(
         kind=kind,
         by_segment=tolls == "per-segment",
         brackets=_subsidised_brackets(scenario.arrays, subsidy, brackets),
+        enrolment=fraction(enrolment, _PLACE, "enrolment"),
     )
     effort = number(effort, _PLACE, "effort", positive=True)
 
@@ -202,9 +206,10 @@ def _eligible_brackets(arrays: Arrays) -> tuple[str, ...]:
 def _exact_method_covers(arrays: Arrays, form: Form) -> bool:
     """Whether every policy of the form is among those that the exact method's bound holds for.
 
-    Those have a credit for each eligible group, or one discount for all eligible travellers.
+    Those have a credit for each eligible group, or one discount for all eligible travellers, and
+    everyone enrols.
     """
-    if not has_lower_bound(arrays):
+    if form.enrolment < 1 or not has_lower_bound(arrays):
         return False
     if form.kind == "credit":
         return set(form.brackets) <= set(_eligible_brackets(arrays))
