@@ -33,12 +33,12 @@ parts:
       - file: book/study/best-policies
       - file: book/study/ties
       - file: book/study/drivers-differ
-      - file: book/study/proposals
       - file: book/study/beyond
   - caption: Your own road
     chapters:
       - file: book/study/real-road
       - file: book/study/your-corridor
+      - file: book/study/proposals
       - file: book/study/calibration
   - caption: Reference
     chapters:

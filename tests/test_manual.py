@@ -1,6 +1,7 @@
 """The examples in the README and the book's reference part work as written."""
 
 import inspect
+import json
 import re
 import shlex
 import shutil
@@ -21,9 +22,40 @@ TEXT = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
 def test_commands(command, line, tmp_path, monkeypatch):
     shutil.copytree(DATA, tmp_path / "data")
     monkeypatch.chdir(tmp_path)
+    command("examples", "examples")
     status, out, _ = command(*shlex.split(line, comments=True)[1:])
     assert status == 0
     assert out
+
+
+def test_your_corridor_leads_from_the_observed_table_to_a_memo(
+    command, public, tmp_path, monkeypatch
+):
+    cells = json.loads((ROOT / "book/study/your-corridor.ipynb").read_text(encoding="utf-8"))[
+        "cells"
+    ]
+    page = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(public / "i880/2021-03-to-05.csv", "spring.csv")
+    shutil.copy(public / "i880/2021-06.csv", "june.csv")
+    shutil.copy(public / "acs/ACSST5Y2020.S1901-Data.csv", "incomes.csv")
+    (settings,) = re.findall(r"```toml\n(.*?)```", page, re.S)
+    (tmp_path / "road.toml").write_text(settings, encoding="utf-8")
+    lines = re.findall(r"^cbcp (?!run).*", page.replace("\\\n", ""), re.M)
+    assert [command(*shlex.split(line)[1:])[0] for line in lines] == [0] * 5
+
+    # The page shows the built-in road, and a reader's own calibration must give the same memo.
+    stored = "".join(
+        "".join(output["data"].get("text/html", ""))
+        for cell in cells
+        for output in cell.get("outputs", ())
+        if "data" in output
+    )
+    costs = re.search(r"Cost to the agency.*?</tr>", stored, re.S)[0]
+    memo = re.sub("</?small>", "", (tmp_path / "memo.html").read_text(encoding="utf-8"))
+    entries = re.findall(r"<td>.*?</td>", costs)
+    assert len(entries) == 3
+    assert all(entry in memo for entry in entries)
 
 
 def test_python_examples(capsys):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.planning.appraisal import Appraisal
+from cbcp.planning.cases import Case
 from cbcp.planning.estimates import Estimate
 from cbcp.planning.programmes import Programme
 from cbcp.planning.response import offers_help, tolls_key
@@ -96,7 +97,11 @@ def _result(appraisal: Appraisal, race: Race, names: Sequence[str]) -> str:
         return f"{who} are level {race.level}{ahead}."
     whose = "their ranges" if len(appraisal.outcomes) == 2 else f"the ranges of {who}"
     undecided = f"Which {wins} is undecided, because {whose} overlap."
-    return " ".join([undecided, *_head_to_head(appraisal, race, best, names)])
+    if appraisal.variations is None or _ties_could_decide(appraisal, race, best, names):
+        return undecided
+    cases = appraisal.variations.cases
+    won = sum(_leads(race, case, best, names) for case in cases)
+    return f"{undecided} “{best}” {wins} in {won} of the {len(cases)} cases tried."
 
 
 def _score(race: Race, programme: Programme) -> Estimate:
@@ -105,17 +110,13 @@ def _score(race: Race, programme: Programme) -> Estimate:
     return Estimate(-value, -high, -low) if race.less_is_better else Estimate(value, low, high)
 
 
-def _head_to_head(appraisal: Appraisal, race: Race, best: str, names: Sequence[str]) -> list[str]:
-    """How often the leader stays ahead when its rivals are given the same assumptions."""
-    rivals = [name for name in names if name != best]
+def _ties_could_decide(appraisal: Appraisal, race: Race, best: str, names: Sequence[str]) -> bool:
+    """The cases leave ties out, so they show nothing if ties alone leave the order open."""
     stated = {name: _score(race, appraisal.stated[name]) for name in names}
-    # The cases leave ties out, so they prove nothing if ties alone could change the order.
-    if appraisal.variations is None or any(stated[name].overlaps(stated[best]) for name in rivals):
-        return []
+    return any(stated[name].overlaps(stated[best]) for name in names if name != best)
 
-    cases = appraisal.variations.cases
-    wins = 0
-    for case in cases:
-        values = {name: _score(race, case.programmes[name]).value for name in names}
-        wins += all(values[best] > values[name] for name in rivals)
-    return [f"“{best}” does so in {wins} of the {len(cases)} cases tried."]
+
+def _leads(race: Race, case: Case, best: str, names: Sequence[str]) -> bool:
+    """Whether it is ahead of every rival when all are given this case's assumptions."""
+    values = {name: _score(race, case.programmes[name]).value for name in names}
+    return all(values[best] > values[name] for name in names if name != best)

@@ -14,6 +14,7 @@ from playwright.sync_api import TimeoutError, expect, sync_playwright
 import cbcp
 from cbcp.files.bundled import DATA
 from cbcp.publishing import notebooks, site
+from cbcp.publishing.sphinx_charts import VEGA_LITE
 from cbcp.theory.examples import instance
 
 # JavaScript that lists the formulas and the charts that are not drawn.
@@ -95,10 +96,18 @@ def visit():
 
 @pytest.fixture(scope="module")
 def pages(tmp_path_factory):
-    """The folder of the book's pages. nbval executes the chapters, so stored outputs will do."""
+    """The folder of the book's pages. Stored outputs will do, if they still have their charts."""
+    execute = notebooks.execute
+
+    def stored_or_executed(path, parameters):
+        text = path.read_text(encoding="utf-8")
+        if "To see this chart" in text and VEGA_LITE not in text:
+            return execute(path, parameters)
+        return nbformat.read(path, as_version=4)
+
     output = tmp_path_factory.mktemp("site")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(notebooks, "execute", lambda path, _: nbformat.read(path, as_version=4))
+        patch.setattr(notebooks, "execute", stored_or_executed)
         site.build_book(output, {})
     return output / "book"
 

@@ -136,7 +136,7 @@ class Reader:
         if sentence.startswith("Nobody uses the help in"):
             assert not any(map(self.is_used, names_in(sentence)))
             return "unused"
-        if match := re.fullmatch(r"“(.*)” does so in (\d+) of the (\d+) cases tried\.", sentence):
+        if match := re.fullmatch(r"“(.*)” .* in (\d+) of the (\d+) cases tried\.", sentence):
             assert match[1] == max(self.last_race, key=lambda name: self.last_race[name][0])
             assert 1 <= int(match[2]) <= int(match[3])
             assert f"in {match[3]} cases" in self.page.select_one("#ranges p").get_text()
