@@ -42,7 +42,7 @@ def test_your_corridor_leads_from_the_observed_table_to_a_memo(
     (settings,) = re.findall(r"```toml\n(.*?)```", page, re.S)
     (tmp_path / "road.toml").write_text(settings, encoding="utf-8")
     lines = re.findall(r"^cbcp (?!run).*", page.replace("\\\n", ""), re.M)
-    assert [command(*shlex.split(line)[1:])[0] for line in lines] == [0] * 5
+    assert [command(*shlex.split(line)[1:])[0] for line in lines] == [0] * 6
 
     # The page shows the built-in road, and a reader's own calibration must give the same memo.
     stored = "".join(
@@ -51,8 +51,8 @@ def test_your_corridor_leads_from_the_observed_table_to_a_memo(
         for output in cell.get("outputs", ())
         if "data" in output
     )
-    costs = re.search(r"Cost to the agency.*?</tr>", stored, re.S)[0]
-    memo = re.sub("</?small>", "", (tmp_path / "memo.html").read_text(encoding="utf-8"))
+    costs = re.search(r"Cost of the help to the agency.*?</tr>", stored, re.S)[0]
+    memo = re.sub("</?(small|span)>", "", (tmp_path / "memo.html").read_text(encoding="utf-8"))
     entries = re.findall(r"<td>.*?</td>", costs)
     assert len(entries) == 3
     assert all(entry in memo for entry in entries)

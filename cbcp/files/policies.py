@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
+
 from cbcp.design.constraints import DEFAULTS, Constraints
 from cbcp.errors import FieldError, InputError, choose_from
 from cbcp.files.names import Names, folded
@@ -227,10 +229,33 @@ def as_policy(place: object, contents: Contents, scenario: Scenario | None) -> P
             base = arguments.pop("based_on")
             if folded(base) != TODAY:
                 raise FieldError("", "based_on", f'{base!r} is unknown. Write "{TODAY}".')
-            return Proposal.based_on(_today_of(scenario, f"{place}, key based_on"), **arguments)
+            proposal = Proposal.based_on(_today_of(scenario, f"{place}, key based_on"), **arguments)
+            _refuse_segments_left_free(proposal, arguments, scenario)
+            return proposal
         if plain_class and arguments.keys() <= {field.name for field in fields(plain_class)}:
             return plain_class(**arguments)
         return Proposal(**arguments)
+
+
+def _refuse_segments_left_free(
+    proposal: Proposal, given: Contents, scenario: Scenario | None
+) -> None:
+    """One who changes a segment of today's toll does not mean to make the others free."""
+    for key in ("toll", "toll_per_mile", "toll_rule"):
+        by_name = given.get(key)
+        if not isinstance(by_name, Mapping) or scenario is None or scenario.today is None:
+            continue
+        was_tolled = market_of(scenario, scenario.today).toll_usd.any(axis=1)
+        is_tolled = market_of(scenario, proposal).toll_usd.any(axis=1)
+        freed = np.flatnonzero(was_tolled & ~is_tolled & scenario.arrays.has_express)
+        names = [scenario.segment_names[row] for row in freed]
+        left_out = [name for name in names if name not in by_name]
+        if left_out:
+            problem = (
+                f"it takes the place of today's tolls, and would leave {some(left_out)} free. "
+                "Give every segment its toll, even if that is 0."
+            )
+            raise FieldError("", key, problem)
 
 
 def _with_amounts_read(place: object, contents: Contents, scenario: Scenario | None) -> Contents:

@@ -37,6 +37,7 @@ from cbcp.files.sources import (
 from cbcp.files.spreadsheets import Record, Records, write_csv, write_workbook
 from cbcp.files.table import Faults, read_table
 from cbcp.model.lognormal import BAY_AREA_GRADIENT, BAY_AREA_SIGMA
+from cbcp.model.market import market_of
 from cbcp.model.periods import checked_hours, checked_names
 from cbcp.model.scenario import MOST_PERIODS, Scenario
 from cbcp.model.values import count, node
@@ -78,10 +79,13 @@ def _with_today(scenario: Scenario, policy_path: Path) -> Scenario:
     if not policy_path.is_file():
         return scenario
     try:
-        return replace(scenario, today=read_policy(policy_path, scenario))
+        today = read_policy(policy_path, scenario)
+        with keyed(policy_path):
+            market_of(scenario, today)  # It checks that the policy fits the road.
     except InputError as error:
         log.warning("Warning: the scenario is read without today's policy. %s", error)
         return scenario
+    return replace(scenario, today=today)
 
 
 def _read(container: Folder | Workbook) -> Scenario:

@@ -89,12 +89,17 @@ def people_who_may_enrol(scenario: Scenario, proposal: Proposal) -> float:
     return people_in(scenario, groups, proposal.trips_per_year)
 
 
+def whole(people: float) -> int:
+    """A scenario's own count need not be whole, so its last part of a person counts as one."""
+    return math.ceil(people - 1e-9)
+
+
 def enrolled_share(scenario: Scenario, proposal: Proposal) -> float:
     """The share of those offered help who sign up, whether it was given so or as a head count."""
     if proposal.enrolled is None:
         return proposal.enrolment
     people = people_who_may_enrol(scenario, proposal)
-    most = math.ceil(people - 1e-9)  # The scenario's own count need not be whole.
+    most = whole(people)
     if proposal.enrolled > most:
         problem = (
             f"{proposal.enrolled:,} is more than the {most:,} people who could enrol on this road, "

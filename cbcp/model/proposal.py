@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Real
 from typing import Any, TypeAlias
 
 from cbcp.errors import FieldError, InputError
@@ -95,7 +96,8 @@ class Proposal:
     def based_on(cls, policy: "Policy", /, **terms: Any) -> "Proposal":
         """A proposal with another policy's tolls and carpools, and none of its help.
 
-        The `terms` are any of this class's arguments. One of `toll`, `toll_per_mile` and
+        The `terms` are any of this class's arguments. If both give their tolls by segment, those
+        that the terms leave out keep theirs. Otherwise one of `toll`, `toll_per_mile` and
         `toll_rule` takes the place of all three, and of a cap that only cut off the rule.
         """
         if not isinstance(policy, Policy):
@@ -105,6 +107,7 @@ class Proposal:
             )
         base = as_proposal(policy)
         kept = {name: getattr(base, name) for name in (*TOLL_FIELDS, "carpools")}
+        terms = _with_other_segments(base, terms)
         if not terms.keys().isdisjoint(_CHARGES):
             kept.update(dict.fromkeys(_CHARGES))
             steering = [terms.get(name, kept[name]) for name in ("toll_rule", "min_speed_mph")]
@@ -129,7 +132,7 @@ class Proposal:
                 raise FieldError("Policy", "enrolled", problem)
             store(self, "enrolled", int(people))
         number(self.trips_per_year, "Policy", "trips_per_year", positive=True)
-        if self.trips_per_year != WORKING_DAYS and not takes_trips_per_year(self):
+        if self.trips_per_year != WORKING_DAYS and not _takes_trips_per_year(self):
             problem = 'it has no effect on a credit for the periods. Add credit_per = "year".'
             raise FieldError("Policy", "trips_per_year", problem)
 
@@ -193,9 +196,34 @@ def as_proposal(policy: Policy) -> Proposal:
     """
     if isinstance(policy, Proposal):
         return policy
+    return varied(policy)
+
+
+def varied(policy: Policy, **changes: object) -> Proposal:
+    """A policy with some fields changed and not checked again. It is for our own trials."""
     proposal = object.__new__(Proposal)
-    vars(proposal).update(vars(policy))
+    vars(proposal).update(vars(policy), **changes)
     return proposal
+
+
+def _with_other_segments(base: Proposal, terms: dict[str, Any]) -> dict[str, Any]:
+    """If the terms change the toll on some segments, fill in the others from the base."""
+    given = [name for name in _CHARGES if terms.get(name) is not None]
+    held = [name for name in _CHARGES if getattr(base, name) is not None]
+    if len(given) != 1 or len(held) != 1:
+        return terms
+    (new_key,), (old_key,) = given, held
+    new = terms[new_key]
+    old = getattr(base, old_key)
+    if not (isinstance(new, Mapping) and isinstance(old, Mapping)):
+        return terms
+    if new_key == old_key:
+        return terms | {new_key: {**old, **new}}
+    is_flat = all(isinstance(toll_usd, Real) for toll_usd in new.values())
+    if (new_key, old_key) == ("toll", "toll_rule") and is_flat and new.keys() < old.keys():
+        flat_rules = {name: [[0, toll_usd]] for name, toll_usd in new.items()}
+        return terms | {"toll": None, "toll_rule": {**old, **flat_rules}}
+    return terms
 
 
 def follows_traffic(proposal: Proposal) -> bool:
@@ -208,7 +236,7 @@ def is_partly_enrolled(proposal: Proposal) -> bool:
     return proposal.enrolment < 1 or proposal.enrolled is not None
 
 
-def takes_trips_per_year(proposal: Proposal) -> bool:
+def _takes_trips_per_year(proposal: Proposal) -> bool:
     """Beside a credit for the periods and no count of people, that number is probably a slip."""
     is_for_the_periods = proposal.kind != "discount" and proposal.credit_per == "periods"
     counts_people = proposal.enrolled is not None or proposal.admin_usd_per_person > 0

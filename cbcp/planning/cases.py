@@ -46,9 +46,10 @@ class Variations(NamedTuple):
 
     Attributes:
         spans: The lowest and the highest level of each factor that was varied.
-        cases: The stated case first. Revenue has a range over ties only in `Appraisal`'s own.
+        cases: The stated case first.
         fixed: Why a factor has no span, by factor.
         gradient_is_relative: Whether the scenario's own gradient is unknown, and so counts as 1.
+        everyone_low: The lowest factor on the enrolment of a proposal that enrols everyone.
         today_miss: Where the road was recalibrated, the largest change that this left in any of
             today's express flows, as a share of the busiest.
         unsolved: The number of cases that are left out, because a solver found no equilibrium.
@@ -58,6 +59,7 @@ class Variations(NamedTuple):
     cases: Sequence[Case]
     fixed: Mapping[str, Fixed]
     gradient_is_relative: bool
+    everyone_low: float
     today_miss: float | None
     unsolved: int
 

@@ -30,6 +30,7 @@ class Programme(NamedTuple):
     tolls_forgone_usd: Estimate  # Only those that would have been collected
     admin_usd: Estimate
     collected_usd: Estimate  # The revenue that remains
+    budget_gain_usd: Estimate  # That revenue less administration, against the baseline's
     help_used_usd: Estimate  # Discounts taken and credit spent, at face value
     unused_credit_usd: Estimate
     people: Estimate  # Those who enrol
@@ -62,10 +63,10 @@ class OverTies(NamedTuple):
     eligible_share: Estimate
 
 
-def over_ties(outcome: Outcome, with_ranges: bool = True) -> OverTies:
-    """They have ranges if those are wanted, and are known."""
+def over_ties(outcome: Outcome) -> OverTies:
+    """They have ranges only where the equilibria are known."""
     share = outcome.express_share(eligible=True)
-    if not (with_ranges and outcome.tied):
+    if not outcome.tied:
         return OverTies(exactly(outcome.revenue), exactly(share))
     ranges = outcome.ranges()
     # The solver's own equilibrium is one of them, even where rounding puts it just outside.
@@ -80,8 +81,6 @@ def programme_of(
     unhelped: Outcome,
     baseline: Outcome,
     collected_share: float,
-    *,
-    with_ties: bool = True,
 ) -> Programme:
     """Sum up a proposal's outcome.
 
@@ -90,16 +89,15 @@ def programme_of(
         unhelped: Of its tolls and carpools alone. It is `outcome` itself if there is no help.
         baseline: What gains are measured from.
         collected_share: Of the tolls that are charged.
-        with_ties: Whether to find the ranges over ties, which can be slow. Gains need no
-            range, because a traveller who ties has the same cost in either lane.
+
+    Gains need no range over ties, because a traveller who ties has the same cost in either lane.
     """
     scenario = outcome.scenario
     proposal = as_proposal(outcome.policy)
     repeats = scenario.times_per_year or 1.0
-    years = repeats / times_a_year(scenario)
 
     def collected_usd(each: Outcome) -> Estimate:
-        return over_ties(each, with_ties).revenue_usd.times(repeats * collected_share)
+        return over_ties(each).revenue_usd.times(repeats * collected_share)
 
     remaining_usd = collected_usd(outcome)
     forgone_usd = exactly(0.0)
@@ -108,8 +106,12 @@ def programme_of(
 
     offered = offered_help(scenario.arrays, proposal)
     share = enrolled_share(scenario, proposal)
-    people = share * people_in(scenario, offered, proposal.trips_per_year)
-    admin_usd = people * proposal.admin_usd_per_person * years
+    people = _people(outcome)
+    admin_usd = _admin_usd(outcome)
+    budget_gain_usd = exactly(0.0)
+    if outcome is not baseline:
+        more_admin_usd = admin_usd - _admin_usd(baseline)
+        budget_gain_usd = remaining_usd.less(collected_usd(baseline)).plus(-more_admin_usd)
     gain_usd = (_first_cost_usd(baseline, share) - _first_cost_usd(outcome, share))[offered].sum()
 
     worst = slowest(outcome)
@@ -118,22 +120,39 @@ def programme_of(
         tolls_forgone_usd=forgone_usd,
         admin_usd=exactly(admin_usd),
         collected_usd=remaining_usd,
+        budget_gain_usd=budget_gain_usd,
         help_used_usd=exactly(repeats * help_used_usd(outcome)),
         unused_credit_usd=exactly(repeats * unused_credit_usd(outcome)),
         people=exactly(people),
         gain_per_person_usd=exactly(repeats * float(gain_usd) / people if people else math.nan),
         eligible_gain_usd=exactly(repeats * (baseline.eligible_cost - outcome.eligible_cost)),
         others_gain_usd=exactly(repeats * (baseline.ineligible_cost - outcome.ineligible_cost)),
-        eligible_express_share=over_ties(outcome, with_ties).eligible_share,
+        eligible_express_share=over_ties(outcome).eligible_share,
         slowest_mph=exactly(math.nan if worst is None else worst.mph),
         standard=standard_of(outcome),
     )
+
+
+def _people(outcome: Outcome) -> float:
+    scenario = outcome.scenario
+    proposal = as_proposal(outcome.policy)
+    offered = offered_help(scenario.arrays, proposal)
+    return enrolled_share(scenario, proposal) * people_in(
+        scenario, offered, proposal.trips_per_year
+    )
+
+
+def _admin_usd(outcome: Outcome) -> float:
+    scenario = outcome.scenario
+    years = 1.0 if scenario.times_per_year else 1 / times_a_year(scenario)
+    return years * _people(outcome) * as_proposal(outcome.policy).admin_usd_per_person
 
 
 def _first_cost_usd(outcome: Outcome, share: float) -> Floats:
     """By group, the cost to the given share of its travellers, taking those who enrol first.
 
     So if the baseline has a programme of its own, its members are the first to join the new one.
+    With 40% enrolled, a share of 50% is all of those, and a sixth of the other 60%.
     """
     scenario = outcome.scenario
     proposal = as_proposal(outcome.policy)

@@ -5,7 +5,7 @@ they are. Where two proposals change places between two levels, bisection finds 
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import combinations, pairwise, product
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,7 +15,8 @@ from cbcp import describing
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import FieldError, InputError, choose_from
-from cbcp.model.proposal import Policy, as_proposal
+from cbcp.model.offers import enrolled_share
+from cbcp.model.proposal import Policy, as_proposal, varied
 from cbcp.model.scenario import Scenario
 from cbcp.model.weights import Weights, as_weights
 from cbcp.planning.bisection import boundary, sign_beyond
@@ -174,8 +175,11 @@ class Trials:
             scenario = scenario.scaled(**{factor: level})
         figures = {}
         for name, policy in self.policies.items():
-            if factor == "enrolment":
-                policy = replace(as_proposal(policy), enrolment=level, enrolled=None)
+            # A head count becomes today's share, so that it rises and falls with the demand.
+            share = enrolled_share(self.scenario, as_proposal(policy))
+            policy = varied(
+                policy, enrolment=level if factor == "enrolment" else share, enrolled=None
+            )
             outcome = solve(scenario, policy, progress=False)
             figures[name] = {by: each.of(outcome, self.weights) for by, each in MEASURES.items()}
         return figures

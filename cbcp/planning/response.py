@@ -77,6 +77,14 @@ def unused_credit_usd(outcome: Outcome) -> float:
     return max(float(unused_usd), 0.0)
 
 
+def bars_unhelped(outcome: Outcome) -> bool:
+    """Whether some eligible drivers get no help, and yet may not pay cash as they could before."""
+    market = outcome.solution.market
+    offered = offered_help(outcome.scenario.arrays, as_proposal(outcome.policy))
+    travels = market.arrays.mean_demand_veh > 0
+    return bool(np.any(~market.may_pay_cash & ~offered[market.owner] & travels))
+
+
 def has_no_users(outcome: Outcome) -> bool:
     """Whether help is offered, and nobody takes any of it."""
     return offers_help(outcome) and help_used_usd(outcome) == 0

@@ -89,12 +89,8 @@ def standard_of(outcome: Outcome) -> Standard:
     return Standard.MET
 
 
-def _trusted_veh(scenario: Scenario, evidence: Evidence) -> Floats:
-    """By cell, the most express traffic for which a speed was observed, or NaN if none was.
-
-    A curve that fits well carries what was seen in one hour over to the others. One that fits
-    poorly does not, so each hour then has only its own flow.
-    """
+def observed_express_veh(scenario: Scenario, evidence: Evidence) -> Floats:
+    """As [segment, period]. It is NaN where the express lane's flow or time was not observed."""
     seen = {
         (cell.segment, cell.hour): cell.express_veh
         for cell in evidence.day
@@ -104,6 +100,16 @@ def _trusted_veh(scenario: Scenario, evidence: Evidence) -> Floats:
     for row, name in enumerate(scenario.segment_names):
         for period, hour in enumerate(scenario.hours):
             seen_veh[row, period] = seen.get((name, hour), np.nan)
+    return seen_veh
+
+
+def _trusted_veh(scenario: Scenario, evidence: Evidence) -> Floats:
+    """By cell, the most express traffic for which a speed was observed, or NaN if none was.
+
+    A curve that fits well carries what was seen in one hour over to the others. One that fits
+    poorly does not, so each hour then has only its own flow.
+    """
+    seen_veh = observed_express_veh(scenario, evidence)
     if evidence.measures.get("lowest_r_squared", 0.0) < POOR_R_SQUARED:
         return seen_veh
     busiest_veh: Floats = np.fmax.reduce(seen_veh, axis=1, keepdims=True)

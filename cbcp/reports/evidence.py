@@ -1,8 +1,13 @@
 """What a report passes on from the calibration of its scenario."""
 
+import re
+
+import numpy as np
+
+from cbcp.equilibrium.solve import solve
 from cbcp.model.evidence import Evidence
 from cbcp.model.scenario import Scenario
-from cbcp.planning.speeds import POOR_R_SQUARED
+from cbcp.planning.speeds import POOR_R_SQUARED, observed_express_veh
 from cbcp.wording import many
 
 CHANGED = (
@@ -14,6 +19,7 @@ _UNCALIBRATED = (
     "real road. Take its figures as an illustration."
 )
 _DETECTORS_ALONE = "Detectors alone cannot check the express flows or the revenue."
+_NOTICEABLE = 0.005  # A share of the express traffic
 _UNTESTED = "The model has not been tested on days that it was not fitted to."
 
 
@@ -36,7 +42,7 @@ def for_first_page(scenario: Scenario) -> list[str]:
     evidence = scenario.evidence
     if evidence is None:
         return [_UNCALIBRATED]
-    sentences = _limits(scenario, evidence)
+    sentences = [*_days(evidence), *_limits(scenario, evidence), *changed_today(scenario)]
     error = evidence.measures.get("held_out_express_error")
     toll_error = evidence.measures.get("held_out_toll_error")
     if error is None:
@@ -46,9 +52,39 @@ def for_first_page(scenario: Scenario) -> list[str]:
         sentences.append(
             f"Tested on other days, the model missed the express traffic by {error:.1%}{on_tolls}."
         )
+    sentences.append(
+        "The ranges leave out the model's error, and drivers' response to help has not been tested."
+    )
     if evidence.warnings:
-        sentences.append(f"Its calibration left {many(len(evidence.warnings), 'warning')}.")
+        warnings = many(len(evidence.warnings), "warning")
+        sentences.append(f"The fit left {warnings}, listed under “How far to trust it”.")
     return sentences
+
+
+def _days(evidence: Evidence) -> list[str]:
+    """When the traffic was observed. Only dates that start with the year can be put in order."""
+    dates = sorted(evidence.dates)
+    if len(dates) < 2 or not all(re.fullmatch(r"\d{4}-\d\d-\d\d", date) for date in dates):
+        return []
+    return [f"The traffic is the average of {len(dates)} days from {dates[0]} to {dates[-1]}."]
+
+
+def changed_today(scenario: Scenario) -> list[str]:
+    """A warning, if the scenario is as fitted but its policy for today no longer gives that day."""
+    evidence = scenario.evidence
+    if evidence is None or scenario.today is None or not scenario.is_as_fitted:
+        return []
+    seen_veh = observed_express_veh(scenario, evidence)
+    if not np.nansum(seen_veh):
+        return []
+    solved_veh = solve(scenario, scenario.today).solution.traffic().express_veh
+    error = np.nansum(np.abs(solved_veh - seen_veh)) / np.nansum(seen_veh)
+    if error < evidence.measures.get("express_error", 0.0) + _NOTICEABLE:
+        return []
+    return [
+        f"Today's policy is not the one that was fitted: it misses the observed express traffic by "
+        f"{error:.1%}. The model's tests were of the fitted one."
+    ]
 
 
 def _limits(scenario: Scenario, evidence: Evidence) -> list[str]:
@@ -114,9 +150,12 @@ def _held_out(evidence: Evidence) -> str:
         f"On days that it was not fitted to, the model missed the hourly express traffic by "
         f"{error:.1%}. A forecast of no change missed it by {no_change_error:.1%}."
     )
-    if "held_out_toll_error" in measures:
+    toll_error = measures.get("held_out_toll_error")
+    no_change_toll_error = measures.get("held_out_no_change_toll_error")
+    if toll_error is not None and no_change_toll_error is not None:
         text += (
-            f" The model missed the tolls by {measures['held_out_toll_error']:.1%}, and every "
-            "figure in dollars can be as far out. The ranges do not include that."
+            f" For the tolls, those two misses were {toll_error:.1%} and "
+            f"{no_change_toll_error:.1%}. The figures in dollars rest on the tolls, and their "
+            "ranges leave that error out."
         )
     return text

@@ -4,7 +4,8 @@ import altair as alt
 import pandas as pd
 
 from cbcp.planning.appraisal import Appraisal
-from cbcp.reports.plotting import Chart, plot
+from cbcp.planning.speeds import STANDARD_MPH
+from cbcp.reports.plotting import Chart, plot, titled
 from cbcp.reports.proposals import colours, policies_of
 from cbcp.reports.rounded import MPH
 
@@ -27,6 +28,7 @@ _TITLES = {
     "gp_min": "Time in the general lanes, from end to end",
 }
 _SLOWEST = "Express lane at its slowest (mph)"
+_SPEED = "Speed (mph)"
 DIGITS = {"": ".1f", "Toll ($)": ",.2f", "Express vehicles": ",.0f"}
 
 
@@ -75,14 +77,21 @@ def charts(found: Appraisal) -> list[Chart]:
     rows[axis] = numbers * len(found.all_outcomes)
 
     across = alt.X(field=axis, type="quantitative", scale=alt.Scale(zero=False, nice=False))
-    return [
-        plot(
-            rows[["Proposal", axis, HEADINGS[figure]]],
-            _TITLES[figure],
+
+    def lines(heading: str) -> Chart:
+        return plot(
+            rows[["Proposal", axis, heading]],
             x=across.axis(tickMinStep=1, format="d"),
-            y=HEADINGS[figure],
+            y=heading,
             color=colours(policies_of(found), found.baseline_name),
             size_px=(270, 150),
         )
-        for figure in _figures(periods)
-    ]
+
+    drawn = [titled(lines(HEADINGS[figure]), _TITLES[figure]) for figure in _figures(periods)]
+    if periods["slowest_express_mph"].notna().all():
+        rows[_SPEED] = rows["slowest_express_mph"]
+        dashed = {"strokeDash": [4, 3]}
+        standard = plot([{_SPEED: STANDARD_MPH}], mark="rule", y=_SPEED, style=dashed)
+        title = f"The slowest express segment, against {STANDARD_MPH} mph"
+        drawn.append(titled(lines(_SPEED) + standard, title))
+    return drawn

@@ -5,7 +5,8 @@ from statistics import NormalDist
 
 from cbcp.files.bundled import DATA
 from cbcp.files.scenarios import load_scenario
-from cbcp.model.offers import people_in, times_a_year
+from cbcp.model.market import market_of
+from cbcp.model.offers import people_in, times_a_year, whole
 from cbcp.model.periods import hour_name
 from cbcp.model.proposal import WORKING_DAYS, as_proposal, is_partly_enrolled
 from cbcp.model.scenario import Scenario
@@ -14,6 +15,7 @@ from cbcp.planning.response import offers_help
 from cbcp.reports.rounded import periods_in_words
 from cbcp.wording import listed, many, num, quoted, usd
 
+MOST_BRACKETS = 6
 # Keys of a policy whose own spelling would not do in a sentence
 _KEY_NAMES = {
     "carpools": "the carpools",
@@ -36,7 +38,31 @@ def coverage(scenario: Scenario) -> str:
             f"The figures cover {road} for {hours}, and not a year, because the scenario does not "
             "say how often those occur. To give a year, add --times-per-year."
         )
-    return f"The figures cover {road} for {hours}, {scenario.times_per_year:g} times a year."
+    often = f"{scenario.times_per_year:g} times a year"
+    if scenario.hours:
+        often = f"on {scenario.times_per_year:g} days a year"
+    return f"The figures cover {road} for {hours}, {often}."
+
+
+def who_is_eligible(scenario: Scenario) -> list[str]:
+    """A sentence that names the eligible brackets, if the groups are sorted into a few."""
+    eligible = dict.fromkeys(group.bracket for group in scenario.groups if group.eligible)
+    others = {group.bracket for group in scenario.groups if not group.eligible}
+    brackets = [bracket for bracket in eligible if bracket and bracket not in others]
+    if not 0 < len(brackets) == len(eligible) <= MOST_BRACKETS:
+        return []
+    noun = "bracket" if len(brackets) == 1 else "brackets"
+    return [f"Eligible drivers are those in the income {noun} {listed(quoted(brackets))}."]
+
+
+def about_baseline(appraisal: Appraisal) -> list[str]:
+    """A warning, if gains are measured from no toll on a road that has one."""
+    scenario = appraisal.baseline.scenario
+    if scenario.today is None or appraisal.baseline.toll.any():
+        return []
+    if not market_of(scenario, scenario.today).toll_usd.any():
+        return []
+    return ["That is not the road as it is today, so the gains include the effect of tolling it."]
 
 
 def examples(appraisal: Appraisal) -> list[str]:
@@ -64,6 +90,14 @@ def defaults(appraisal: Appraisal) -> list[str]:
         for name, outcome in appraisal.outcomes.items()
         if offers_help(outcome)
     }
+    trips = sorted({proposal.trips_per_year for proposal in helping.values()})
+    if len(trips) == 1:
+        sentences.append(f"Each person is taken to make {trips[0]:g} trips a year.")
+    elif trips:
+        counts = listed([f"{count:g}" for count in trips])
+        sentences.append(
+            f"The proposals assume {counts} yearly trips a person, which is not like for like."
+        )
     everyone = [name for name, proposal in helping.items() if not is_partly_enrolled(proposal)]
     if everyone:
         sentences.append(
@@ -81,7 +115,7 @@ def travellers(scenario: Scenario) -> list[str]:
     arrays = scenario.arrays
     vehicles = arrays.mean_demand_veh.sum()
     eligible_share = arrays.mean_demand_veh[arrays.eligible].sum() / (vehicles or 1)
-    people = math.ceil(people_in(scenario, arrays.eligible, WORKING_DAYS) - 1e-9)
+    people = whole(people_in(scenario, arrays.eligible, WORKING_DAYS))
     traffic = (
         f"{_vehicles(scenario)}, on {many(len(scenario.segments), 'segment')}, "
         f"and {num(eligible_share, '.0%')} of them are eligible. At {WORKING_DAYS:g} trips a year "

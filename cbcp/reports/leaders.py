@@ -6,11 +6,13 @@ from typing import NamedTuple
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.planning.appraisal import Appraisal
 from cbcp.planning.cases import Case
-from cbcp.planning.estimates import Estimate
+from cbcp.planning.estimates import Estimate, exactly
 from cbcp.planning.programmes import Programme
 from cbcp.planning.response import offers_help, tolls_key
-from cbcp.reports.rounded import figures_of
+from cbcp.reports.rounded import figures_of, time_covered
 from cbcp.wording import listed, quoted
+
+_ROUNDING = 1e-7  # of a figure, for the solvers' error
 
 
 class Race(NamedTuple):
@@ -36,7 +38,11 @@ ON_HELP = (
 # Where tolls differ, the cost of the help is only part of what a proposal does.
 ON_TOLLS = (
     Race(
-        "collected_usd", False, "collects more tolls", "collects most tolls", "in tolls collected"
+        "budget_gain_usd",
+        False,
+        "is better for the agency's budget",
+        "is best for the agency's budget",
+        "for the agency's budget",
     ),
     Race(
         "eligible_gain_usd",
@@ -77,15 +83,29 @@ def leaders(appraisal: Appraisal) -> list[str]:
         names = listed(quoted(unused), "or")
         sentences.append(f"Nobody uses the help in {names}, so we do not rank its cost or gain.")
     if len(in_use) > 1:
+        sentences.append(_costs(appraisal, in_use))
         sentences.extend(_result(appraisal, race, in_use) for race in ON_HELP)
     if _tolls_matter(outcomes.values()):
         sentences.extend(_result(appraisal, race, list(outcomes)) for race in ON_TOLLS)
     return sentences
 
 
+def _costs(appraisal: Appraisal, names: Sequence[str]) -> str:
+    """The stated costs, for a reader who goes no further."""
+    costs = [
+        f"{figures_of(appraisal.stated[name])['cost_usd'].value} for “{name}”" for name in names
+    ]
+    when = time_covered(appraisal.baseline.scenario)
+    return f"Under the stated assumptions, the help's cost {when} is {listed(costs)}."
+
+
 def _result(appraisal: Appraisal, race: Race, names: Sequence[str]) -> str:
-    scores = {name: _score(race, appraisal.ranged[name]) for name in names}
-    best = max(names, key=lambda name: scores[name].value)
+    """Rounding can only make ranges meet, so a lead that the table shows is a true one."""
+    scores = {
+        name: _signed(race, figures_of(appraisal.ranged[name])[race.figure].estimate)
+        for name in names
+    }
+    best = max(names, key=lambda name: _exact(race, appraisal.ranged[name]).value)
     close = [name for name in names if scores[name].overlaps(scores[best])]
     wins = race.of_two if len(names) == 2 else race.of_more
     if close == [best]:
@@ -93,30 +113,33 @@ def _result(appraisal: Appraisal, race: Race, names: Sequence[str]) -> str:
 
     who = listed(quoted(close))
     if all(scores[name].low == scores[name].high for name in close):
-        ahead = "" if len(close) == len(names) else ", ahead of the rest"
-        return f"{who} are level {race.level}{ahead}."
+        ahead = "" if len(close) == len(names) else ", and ahead of the rest"
+        return f"{who} are level {race.level} to the digits shown{ahead}."
     whose = "their ranges" if len(appraisal.outcomes) == 2 else f"the ranges of {who}"
     undecided = f"Which {wins} is undecided, because {whose} overlap."
-    if appraisal.variations is None or _ties_could_decide(appraisal, race, best, names):
-        return undecided
-    cases = appraisal.variations.cases
+
+    cases = () if appraisal.variations is None else appraisal.variations.cases
     won = sum(_leads(race, case, best, names) for case in cases)
-    return f"{undecided} “{best}” {wins} in {won} of the {len(cases)} cases tried."
+    if won == 0 or len(cases) == 1:
+        return undecided
+    return (
+        f"{undecided} When they face the same assumptions, “{best}” {wins} in {won} of the "
+        f"{len(cases)} cases tried."
+    )
 
 
-def _score(race: Race, programme: Programme) -> Estimate:
-    """The figure as it is printed, with the sign that makes more better."""
-    value, low, high = figures_of(programme)[race.figure].estimate
-    return Estimate(-value, -high, -low) if race.less_is_better else Estimate(value, low, high)
+def _signed(race: Race, estimate: Estimate) -> Estimate:
+    """With the sign that makes more better."""
+    return exactly(0.0).less(estimate) if race.less_is_better else estimate
 
 
-def _ties_could_decide(appraisal: Appraisal, race: Race, best: str, names: Sequence[str]) -> bool:
-    """The cases leave ties out, so they show nothing if ties alone leave the order open."""
-    stated = {name: _score(race, appraisal.stated[name]) for name in names}
-    return any(stated[name].overlaps(stated[best]) for name in names if name != best)
+def _exact(race: Race, programme: Programme) -> Estimate:
+    return _signed(race, programme.estimates[race.figure])
 
 
 def _leads(race: Race, case: Case, best: str, names: Sequence[str]) -> bool:
-    """Whether it is ahead of every rival when all are given this case's assumptions."""
-    values = {name: _score(race, case.programmes[name]).value for name in names}
-    return all(values[best] > values[name] for name in names if name != best)
+    """Whether in this case it is ahead of every rival, however any ties fall."""
+    least = _exact(race, case.programmes[best]).low
+    margin = _ROUNDING * (abs(least) + 1)
+    rivals = [_exact(race, case.programmes[name]) for name in names if name != best]
+    return all(least > rival.high + margin for rival in rivals)

@@ -23,7 +23,7 @@ from cbcp.reports import evidence, hours, inputs, ranges
 from cbcp.reports import proposals as shown
 from cbcp.reports.page import render
 from cbcp.reports.plotting import Chart
-from cbcp.reports.terms import in_words
+from cbcp.reports.terms import help_in_brief, in_words
 from cbcp.uncertainty.ranges import appraise_with_ranges
 
 MOST_FLOWS = 200_000  # groups × segments × periods. With more, ranges can take over a minute.
@@ -139,6 +139,8 @@ def _page(appraisal: Appraisal) -> str:
         scenario=scenario,
         appraisal=appraisal,
         coverage=inputs.coverage(scenario),
+        about_baseline=inputs.about_baseline(appraisal),
+        offers=_offers(appraisal),
         summary=shown.summary(appraisal),
         how_sure=_how_sure(appraisal),
         accounts=shown.accounts(appraisal),
@@ -155,6 +157,16 @@ def _page(appraisal: Appraisal) -> str:
         ],
         assumptions=[*inputs.travellers(scenario), inputs.accuracy(appraisal)],
     )
+
+
+def _offers(appraisal: Appraisal) -> list[str]:
+    """What each proposal gives, and to whom. A name alone may say little, or be out of date."""
+    scenario = appraisal.baseline.scenario
+    offers = [
+        f"“{name}”: {help_in_brief(outcome.policy, scenario)}"
+        for name, outcome in appraisal.outcomes.items()
+    ]
+    return [*inputs.who_is_eligible(scenario), *offers]
 
 
 def _how_sure(appraisal: Appraisal) -> list[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from cbcp import describing
 from cbcp.planning.appraisal import Appraisal
-from cbcp.planning.response import moves_nobody, offers_help
+from cbcp.planning.response import bars_unhelped, moves_nobody, offers_help, tolls_key
 from cbcp.planning.speeds import STANDARD_MPH, Standard, slowest
 from cbcp.reports.caveats import ONE_VALUE, missed_speeds
 from cbcp.reports.leaders import is_unused, leaders
@@ -72,7 +72,7 @@ def _paragraph(appraisal: Appraisal, name: str) -> list[str]:
         gain = _amount(figures["gain_per_person_usd"], _GAINS, when)
         sentences = [
             f"“{name}” {_amount(figures['cost_usd'], _COSTS, when)}.",
-            f"It enrols {people}. {against}, the average one {gain}.",
+            f"It enrols {people}. {against}, the average member {gain}.",
         ]
     else:
         gain = _amount(figures["eligible_gain_usd"], _GAIN, when)
@@ -80,6 +80,9 @@ def _paragraph(appraisal: Appraisal, name: str) -> list[str]:
             f"“{name}” gives nobody a credit or a discount.",
             f"{against}, eligible drivers together {gain}.",
         ]
+    if tolls_key(outcome.policy) != tolls_key(appraisal.baseline.policy):
+        gain = _amount(figures["budget_gain_usd"], _GAINS, when)
+        sentences.append(f"Its tolls or carpools differ too, and in all the agency {gain}.")
     others_gain = _amount(figures["others_gain_usd"], _GAIN, when)
     sentences.append(f"Drivers who are not eligible together {others_gain}.")
     return [*sentences, *_speed(appraisal, name), *_oddities(appraisal, name)]
@@ -136,8 +139,17 @@ def _oddities(appraisal: Appraisal, name: str) -> list[str]:
     sentences = missed_speeds(outcome)
     if outcome.tied:
         sentences.append("Some drivers tie between the lanes, and the ranges cover either choice.")
+    if bars_unhelped(outcome):
+        sentences.append(
+            "It also bars some eligible drivers who get no credit from paying cash, and the tolls "
+            "so lost count in its cost. If that is not meant, set cash = true."
+        )
+    if appraisal.stated[name].people.value == 0:
+        return sentences
     if is_unused(appraisal, name):
         sentences.append("Under the stated assumptions, nobody uses its help.")
     if moves_nobody(outcome):
-        sentences.append(f"Its subsidy moves nobody. {ONE_VALUE}")
+        sentences.append("Its subsidy moves nobody.")
+        if not outcome.scenario.is_network:  # A network cannot take the remedy.
+            sentences.append(ONE_VALUE)
     return sentences

@@ -18,23 +18,24 @@ from cbcp.reports.plotting import Chart, plot, titled
 from cbcp.reports.rounded import figures_of, time_covered
 from cbcp.wording import usd
 
-HALF_A_CENT = 0.005  # Less would print as 0, so it counts as none.
+GAIN_DIGITS = 3  # Spread over every trip, a small programme is worth a few cents.
 MOST_BARS = 20  # Past this many brackets or origins, a chart shows the busiest.
 GAIN = "Gain ($ a trip)"
 KEEPS_SPEED = f"Keeps to {STANDARD_MPH} mph?"
 
 LABELS = {
-    "cost_usd": "Cost to the agency",
+    "cost_usd": "Cost of the help to the agency",
     "people": "People enrolled",
     "gain_per_person_usd": "Gain for each of them",
-    "slowest_mph": "Slowest express lane (mph)",
+    "slowest_mph": "Express lane at its slowest (mph)",
     "tolls_forgone_usd": "Tolls forgone",
     "admin_usd": "Administration",
     "collected_usd": "Tolls collected",
+    "budget_gain_usd": "Gain or loss, the agency's budget",
     "help_used_usd": "Help used, at face value",
     "unused_credit_usd": "Credit left unspent",
-    "eligible_gain_usd": "Gain for all eligible drivers",
-    "others_gain_usd": "Gain for all who are not eligible",
+    "eligible_gain_usd": "Gain or loss, all eligible drivers",
+    "others_gain_usd": "Gain or loss, drivers not eligible",
     "eligible_express_share": "Eligible traffic in the express lane",
 }
 _SUMMARY = ("cost_usd", "people", "gain_per_person_usd", "others_gain_usd", "slowest_mph")
@@ -42,7 +43,7 @@ _ANSWERS = {Standard.MET: "yes", Standard.MISSED: "no", Standard.NO_LENGTH: "not
 
 DIGITS = {
     "": ",.0f",
-    GAIN: "+.2f",
+    GAIN: f"+.{GAIN_DIGITS}f",
     "Time saved (min a trip)": "+.2f",
     "Express share": ".0%",
     "Change in share (points)": "+.0f",
@@ -121,8 +122,8 @@ def changes(found: Appraisal, by: str) -> pd.DataFrame:
         {
             "Proposal": table["proposal"],
             by.title(): table[by],
-            "Vehicles a period": table["vehicles"],
-            GAIN: -table["change_in_cost_per_trip_usd"].round(6),
+            "Vehicles an hour": table["vehicles"],
+            GAIN: -table["change_in_cost_per_trip_usd"].round(GAIN_DIGITS),
             "Time saved (min a trip)": -table["change_in_minutes_per_trip"],
             "Express share": table["express_share"],
             "Change in share (points)": 100 * table["change_in_express_share"],
@@ -151,7 +152,7 @@ def gains(found: Appraisal, by: str) -> Chart:
     """Who gains and who loses, by "bracket" or by "origin"."""
     table = changes(found, by)
     who = by.title()
-    busiest = table.drop_duplicates(who).nlargest(MOST_BARS, "Vehicles a period")[who]
+    busiest = table.drop_duplicates(who).nlargest(MOST_BARS, "Vehicles an hour")[who]
     rows = table.loc[table[who].isin(busiest), ["Proposal", who, GAIN]]
 
     height_px = len(busiest) * (10 + 12 * len(found.outcomes))
@@ -173,8 +174,8 @@ def gains(found: Appraisal, by: str) -> Chart:
 
 def _gains_title(rows: pd.DataFrame, who: str, scope: str) -> str:
     """The largest gain and the largest loss among the chart's rows."""
-    if rows.empty or rows[GAIN].abs().max() <= HALF_A_CENT:
-        return f"{scope}, the mean trip gains or loses less than a cent"
+    if rows.empty or not rows[GAIN].any():
+        return f"{scope}, the mean trip gains or loses less than a tenth of a cent"
     ranked = rows.sort_values(GAIN, kind="stable")
     best = ranked.iloc[-1]
     worst = ranked.iloc[0]
@@ -184,6 +185,6 @@ def _gains_title(rows: pd.DataFrame, who: str, scope: str) -> str:
 
 
 def _largest(what: str, amount_usd: float, who: str) -> str:
-    if amount_usd <= HALF_A_CENT:
-        return f"no {what} comes to a cent"
-    return f"the largest {what} is {usd(amount_usd, 2)} a trip ({who})"
+    if amount_usd <= 0:
+        return f"no {what} comes to a tenth of a cent"
+    return f"the largest {what} is {usd(amount_usd, GAIN_DIGITS)} a trip ({who})"

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from cbcp.model.proposal import as_proposal, is_partly_enrolled
+from cbcp.model.proposal import Proposal, as_proposal, is_partly_enrolled
 from cbcp.planning.appraisal import Appraisal
 from cbcp.planning.cases import Fixed, Swing, Variations
 from cbcp.planning.estimates import Estimate
@@ -28,7 +28,8 @@ _MEANINGS = {
     "vot_sigma": "is how widely the worth of a minute differs from trip to trip",
     "vot_gradient": "is how steeply that worth rises with income: 0 is not at all, and 1 is in "
     "proportion",
-    "trips_per_year": "is how often one person drives this road, in this direction and these hours",
+    "trips_per_year": "is how often one person drives this road, in this direction and these "
+    "hours. The fewer trips each makes, the more people there must be",
     "enrolment_factor": "is how many people sign up",
 }
 _WHY_FIXED = {
@@ -39,8 +40,8 @@ _WHY_FIXED = {
     Fixed.INCOMES_ARE_LOST: "the scenario was calibrated with a gradient of 0",
 }
 NOT_VARIED = (
-    "No assumption was varied, because on a network or a large road that takes long. So a figure "
-    "with no range is not a sure one. To vary them, add --ranges."
+    "No assumption was varied, so a figure with no range is not a sure one, and nor is a lead. To "
+    "vary them, add --ranges."
 )
 
 
@@ -56,10 +57,22 @@ def in_brief(found: Appraisal) -> list[str]:
     if variations is None:
         return [NOT_VARIED]
     if not variations.spans:
-        return ["No assumption was varied, so a figure with no range is not a sure one."]
+        nothing = "No assumption was varied, so a figure with no range is not a sure one."
+        return [nothing, *_not_varied(variations)]
     factors = listed([_EVERYDAY[factor] for factor in variations.spans])
-    covered = f"The ranges cover what counts of traffic cannot tell us: {factors}."
-    return [covered, *what_matters_most(found, variations)]
+    covered = (
+        f"The ranges come from {many(len(variations.cases), 'case')}, or combinations of what "
+        f"counts of traffic cannot tell us: {factors}."
+    )
+    return [covered, *_not_varied(variations), *what_matters_most(found, variations)]
+
+
+def _not_varied(variations: Variations) -> list[str]:
+    sentences = []
+    for reason in dict.fromkeys(variations.fixed.values()):
+        names = [NAMES[factor] for factor, why in variations.fixed.items() if why == reason]
+        sentences.append(f"We could not vary {listed(names, 'or')}, because {_WHY_FIXED[reason]}.")
+    return sentences
 
 
 def method(variations: Variations) -> list[str]:
@@ -76,9 +89,6 @@ def method(variations: Variations) -> list[str]:
             "For each σ and gradient the road was fitted again, and today's policy then gave "
             f"today's express traffic to within {miss}."
         )
-    for reason in dict.fromkeys(variations.fixed.values()):
-        names = [NAMES[factor] for factor, why in variations.fixed.items() if why == reason]
-        sentences.append(f"We could not vary {listed(names, 'or')}, because {_WHY_FIXED[reason]}.")
     if variations.unsolved:
         sentences.append(
             f"The ranges leave out {many(variations.unsolved, 'more case')}, in which no "
@@ -103,9 +113,7 @@ def _levels(found: Appraisal, variations: Variations, factor: str) -> str:
     low, high = variations.spans[factor]
     proposals = [as_proposal(policy) for policy in policies_of(found).values()]
     if factor == "enrolment_factor":
-        if any(map(is_partly_enrolled, proposals)):
-            return f"We tried {low:.0%} to {high:.0%} of the stated number, up to everyone."
-        return f"It is stated as everyone, and we tried {low:.0%} to {min(high, 1):.0%} of them."
+        return _enrolments(proposals, variations)
     if factor == "vot_gradient" and variations.gradient_is_relative:
         return f"We tried {low:.0%} to {high:.0%} of the scenario's own."
     if factor == "trips_per_year":
@@ -113,7 +121,18 @@ def _levels(found: Appraisal, variations: Variations, factor: str) -> str:
     else:
         stated = [stated_levels(found.baseline.scenario)[factor]]
     levels = listed([f"{level:g}" for level in stated], "or")
-    return f"It is stated as {levels}, and we tried {low:g} to {high:g}."
+    return f"It is stated as {levels}, and we also tried {low:g} to {high:g}."
+
+
+def _enrolments(proposals: list[Proposal], variations: Variations) -> str:
+    low, high = variations.spans["enrolment_factor"]
+    sentences = []
+    if any(map(is_partly_enrolled, proposals)):
+        sentences.append(f"We tried {low:.0%} to {high:.0%} of a stated number, up to everyone.")
+    if not all(map(is_partly_enrolled, proposals)):
+        fewest = min(variations.everyone_low, 1)
+        sentences.append(f"Where everyone is said to enrol, we tried {fewest:.0%} to 100% of them.")
+    return " ".join(sentences)
 
 
 def _cost(swing: Swing) -> Figure:
@@ -159,7 +178,7 @@ def swing_tables(found: Appraisal, variations: Variations) -> list[SideBySide]:
 
 def swing_chart(found: Appraisal, variations: Variations) -> Chart:
     """A bar for the cost as each factor moves alone, and a tick at the stated cost."""
-    cost = f"Cost to the agency ($ {time_covered(found.baseline.scenario)})"
+    cost = f"Cost of the help ($ {time_covered(found.baseline.scenario)})"
     rows = pd.DataFrame(
         {
             "Proposal": swing.proposal,

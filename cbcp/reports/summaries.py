@@ -120,13 +120,13 @@ def of_appraisal(appraisal: Appraisal) -> str:
         proposals.changes(appraisal, "bracket"),
         proposals.changes(appraisal, "origin"),
     ]
-    notes = [*appraisal.findings, inputs.coverage(scenario)]
+    notes = [*appraisal.findings, inputs.coverage(scenario), " ".join(ranges.in_brief(appraisal))]
     if appraisal.variations is not None:
         swings = ranges.swing_tables(appraisal, appraisal.variations)
         frames.extend(each.frame() for each in swings if each.rows)
-        notes.append(" ".join(ranges.in_brief(appraisal)))
     tables = [frame_table(frame, proposals.DIGITS) for frame in frames]
-    return page(tables, [*notes, *inputs.examples(appraisal), *evidence.in_brief(scenario)])
+    notes += [*inputs.examples(appraisal), *evidence.changed_today(scenario)]
+    return page(tables, [*notes, *evidence.in_brief(scenario)])
 
 
 def of_match(match: Match) -> str:

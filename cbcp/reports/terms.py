@@ -12,11 +12,13 @@ from cbcp.model.offers import credit_by_group
 from cbcp.model.proposal import Policy, Proposal, as_proposal, credit_share, eligible_may_pay_cash
 from cbcp.model.scenario import Scenario
 from cbcp.model.tolls import pairs_by_segment
-from cbcp.model.values import Amounts, Floats
+from cbcp.model.values import Amounts, Bools, Floats
 from cbcp.wording import listed, many, usd
 
 MOST_NAMED = 25  # With more segments than this, each amount gets a count in place of names.
 MOST_AMOUNTS = 25  # And with more amounts, the policy's file has to speak for itself.
+
+_NO_HELP = "No credit or discount."
 
 Writer = Callable[[float], str]
 
@@ -29,7 +31,7 @@ def in_words(policy: Policy, scenario: Scenario) -> str:
     if help_given:
         sentences.extend(_people(proposal))
     else:
-        sentences.append("No credit or discount.")
+        sentences.append(_NO_HELP)
     if not eligible_may_pay_cash(proposal) and not _credit(proposal, scenario):
         sentences.append("Eligible drivers do not pay cash, so they stay out of a tolled lane.")
     for carpool in proposal.carpools:
@@ -37,6 +39,13 @@ def in_words(policy: Policy, scenario: Scenario) -> str:
         discount = _percent(carpool["discount"])
         sentences.append(f"{share} of vehicles are carpools with {discount} off.")
     return " ".join(sentences)
+
+
+def help_in_brief(policy: Policy, scenario: Scenario) -> str:
+    """Only who gets how much, for the first page of a memo."""
+    proposal = as_proposal(policy)
+    sentences = [*_discount(proposal, scenario), *_credit_amounts(proposal, scenario)]
+    return " ".join(sentences) or _NO_HELP
 
 
 def _toll(proposal: Proposal, scenario: Scenario) -> list[str]:
@@ -63,32 +72,46 @@ def _toll(proposal: Proposal, scenario: Scenario) -> list[str]:
 def _discount(proposal: Proposal, scenario: Scenario) -> list[str]:
     """A sentence on the brackets' discounts, and one on that for other eligible drivers."""
     arrays = scenario.arrays
-    sentences = _for_brackets("A discount", proposal.discount_by_bracket, _percent)
-    if proposal.discount is None:
-        return sentences
-    discount = arrays.by_cell(proposal.discount, "Policy", "discount")
-    if discount[arrays.has_express].any():
-        who = "Other eligible drivers" if proposal.discount_by_bracket else "Eligible drivers"
-        sentences.append(f"{who} get a discount of {_by_cell(scenario, discount, _percent)}.")
-    return sentences
+    by_bracket = proposal.discount_by_bracket or {}
+    for_the_rest = []
+    if proposal.discount is not None and _other_eligible(scenario, by_bracket).any():
+        discount = arrays.by_cell(proposal.discount, "Policy", "discount")
+        if discount[arrays.has_express].any():
+            who = "Other eligible drivers" if by_bracket else "Eligible drivers"
+            for_the_rest = [f"{who} get a discount of {_by_cell(scenario, discount, _percent)}."]
+    return _after_brackets("A discount", by_bracket, _percent, for_the_rest)
 
 
-def _for_brackets(what: str, by_bracket: Mapping[str, float] | None, written: Writer) -> list[str]:
-    if not by_bracket or not any(by_bracket.values()):
-        return []
-    parts = [f"{written(amount)} for {bracket}" for bracket, amount in by_bracket.items()]
-    return [f"{what} of {listed(parts)}."]
+def _other_eligible(scenario: Scenario, by_bracket: Mapping[str, float]) -> Bools:
+    """The eligible groups whose bracket has no amount of its own."""
+    others = scenario.arrays.eligible.copy()
+    for bracket in by_bracket:
+        others[scenario.arrays.brackets[bracket]] = False
+    return others
+
+
+def _after_brackets(
+    what: str, by_bracket: Mapping[str, float], written: Writer, for_the_rest: list[str]
+) -> list[str]:
+    """A sentence on the brackets, and then that on the rest. Nothing if nobody gets anything."""
+    if not by_bracket or not (for_the_rest or any(by_bracket.values())):
+        return for_the_rest
+    parts = [f"{written(amount)} for “{bracket}”" for bracket, amount in by_bracket.items()]
+    return [f"{what} of {listed(parts)}.", *for_the_rest]
+
+
+def _credit_amounts(proposal: Proposal, scenario: Scenario) -> list[str]:
+    each = f"a {proposal.credit_per}"
+    if proposal.credit_per == "periods":
+        each = "for all the periods together"
+    for_the_rest = _eligible_credit(proposal, scenario, each)
+    by_bracket = proposal.credit_by_bracket or {}
+    return _after_brackets(f"A credit, {each},", by_bracket, _dollars, for_the_rest)
 
 
 def _credit(proposal: Proposal, scenario: Scenario) -> list[str]:
     """Sentences on the credit, if there is one: its size, who shares it, and what follows it."""
-    each = f"a {proposal.credit_per}"
-    if proposal.credit_per == "periods":
-        each = "for all the periods together"
-    sentences = [
-        *_for_brackets(f"A credit, {each},", proposal.credit_by_bracket, _dollars),
-        *_eligible_credit(proposal, scenario, each),
-    ]
+    sentences = _credit_amounts(proposal, scenario)
     if not sentences:
         return []
 
@@ -96,7 +119,7 @@ def _credit(proposal: Proposal, scenario: Scenario) -> list[str]:
     if proposal.credit_per != "periods" and scenario.hours:
         # The periods are the hours of a day, and each traveller is in only one of them.
         share = credit_share(proposal, periods=1)
-        sentences.append(f"{at_trips}, each trip has {100 * share:.3g}% of it.")
+        sentences.append(f"{at_trips}, {100 * share:.3g}% of it falls to each trip.")
     elif proposal.credit_per != "periods":
         share = credit_share(proposal, scenario.periods)
         sentences.append(f"{at_trips}, {100 * share:.3g}% of it falls in these periods.")
@@ -104,18 +127,15 @@ def _credit(proposal: Proposal, scenario: Scenario) -> list[str]:
     if proposal.budget == "person":
         sentences.append("Each driver keeps within it.")
     else:
-        sentences.append("Drivers with the same trip and income pool it.")
+        sentences.append("The model lets drivers with the same trip and income pool it.")
     may = "may" if eligible_may_pay_cash(proposal) else "do not"
     return [*sentences, f"Eligible drivers {may} pay cash once it is spent."]
 
 
 def _eligible_credit(proposal: Proposal, scenario: Scenario, each: str) -> list[str]:
     """A sentence on the eligible groups whose bracket has no credit of its own."""
-    arrays = scenario.arrays
-    concerned = arrays.eligible.copy()
-    for bracket in proposal.credit_by_bracket or {}:
-        concerned[arrays.brackets[bracket]] = False
-    credit_usd = credit_by_group(arrays, proposal)[concerned]
+    concerned = _other_eligible(scenario, proposal.credit_by_bracket or {})
+    credit_usd = credit_by_group(scenario.arrays, proposal)[concerned]
     given_usd = credit_usd[credit_usd > 0]
     if given_usd.size == 0:
         return []

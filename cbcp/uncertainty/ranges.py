@@ -18,8 +18,15 @@ import numpy as np
 from cbcp.equilibrium.outcome import Outcome
 from cbcp.equilibrium.solve import solve
 from cbcp.errors import SolverError
-from cbcp.model.offers import enrolled_share, people_who_may_enrol
-from cbcp.model.proposal import Policy, Proposal, as_proposal, credit_share, takes_trips_per_year
+from cbcp.model.offers import enrolled_share, people_who_may_enrol, whole
+from cbcp.model.proposal import (
+    Policy,
+    Proposal,
+    as_proposal,
+    credit_share,
+    is_partly_enrolled,
+    varied,
+)
 from cbcp.model.scenario import Scenario
 from cbcp.planning.appraisal import Appraisal, appraise
 from cbcp.planning.cases import Case, Variations
@@ -28,7 +35,7 @@ from cbcp.planning.programmes import programme_of
 from cbcp.planning.response import TollsAlone
 from cbcp.progress import bar
 from cbcp.uncertainty import drivers
-from cbcp.uncertainty.spans import Span, checked_spans, usual_spans
+from cbcp.uncertainty.spans import ENROLMENT_IF_EVERYONE, Span, checked_spans, usual_spans
 
 TRIPS_LEVELS = 4
 
@@ -65,6 +72,8 @@ def appraise_with_ranges(
         for factor, span in (usual_spans(appraisal) | given).items()
         if span is not None and factor not in fixed
     }
+    # By default a proposal that enrols everyone has its own low end, whatever its rivals enrol.
+    everyone_low = None if "enrolment_factor" in given else ENROLMENT_IF_EVERYONE[0]
     stated = drivers.stated_levels(scenario) | {"enrolment_factor": 1.0}
     of_drivers = _combinations(chosen, drivers.DRIVER_FACTORS, stated)
     of_people = _combinations(chosen, ("trips_per_year", "enrolment_factor"), stated)
@@ -76,7 +85,7 @@ def appraise_with_ranges(
         for driver_levels in of_drivers:
             road = drivers.with_drivers(scenario, driver_levels)
             misses.append(drivers.today_miss(scenario, road))
-            for case in _Road(appraisal, road).cases(driver_levels, of_people):
+            for case in _Road(appraisal, road, everyone_low).cases(driver_levels, of_people):
                 cases.append(case)
                 counter.update()
 
@@ -85,6 +94,7 @@ def appraise_with_ranges(
         cases=cases,
         fixed=fixed,
         gradient_is_relative=drivers.known_gradient(scenario) is None,
+        everyone_low=everyone_low or chosen.get("enrolment_factor", (1.0, 1.0))[0],
         today_miss=max((miss for miss in misses if miss is not None), default=None),
         unsolved=count - len(cases),
     )
@@ -108,7 +118,8 @@ def _combinations(
 class _Road:
     """An appraisal's policies on one version of its road."""
 
-    def __init__(self, appraisal: Appraisal, road: Scenario) -> None:
+    def __init__(self, appraisal: Appraisal, road: Scenario, everyone_low: float | None) -> None:
+        self._everyone_low = everyone_low
         self._appraisal = appraisal
         self._road = road
         self._tolls_alone = TollsAlone()
@@ -126,9 +137,14 @@ class _Road:
         appraisal = self._appraisal
         outcomes = {}
         for name, stated in appraisal.all_outcomes.items():
-            # The enrolment in today's programme, if there is one, is known.
-            factor = 1.0 if stated is appraisal.baseline else levels.get("enrolment_factor", 1.0)
-            proposal = _varied(self._road, stated.policy, levels.get("trips_per_year"), factor)
+            own = as_proposal(stated.policy)
+            factor = levels.get("enrolment_factor", 1.0)
+            if stated is appraisal.baseline:
+                factor = 1.0  # The enrolment in today's programme, if there is one, is known.
+            elif factor < 1 and self._everyone_low is not None and not is_partly_enrolled(own):
+                factor = self._everyone_low
+            trips = levels.get("trips_per_year", own.trips_per_year)
+            proposal = _with_people(self._road, own, trips, factor)
             outcomes[name] = self._solved(name, proposal)
 
         baseline = outcomes[appraisal.baseline_name]
@@ -136,7 +152,7 @@ class _Road:
         for name, outcome in outcomes.items():
             unhelped = self._tolls_alone.of(outcome)
             share = appraisal.collected_share
-            programmes[name] = programme_of(outcome, unhelped, baseline, share, with_ties=False)
+            programmes[name] = programme_of(outcome, unhelped, baseline, share)
         return Case(levels, programmes)
 
     def _solved(self, name: str, proposal: Proposal) -> Outcome:
@@ -148,16 +164,10 @@ class _Road:
         return replace(self._known[key], policy=proposal)
 
 
-def _varied(
-    road: Scenario, policy: Policy, trips_per_year: float | None, enrolment_factor: float
-) -> Proposal:
-    """The policy with other trips a year and another enrolment, of at most everyone."""
-    proposal = as_proposal(policy)
-    if trips_per_year is not None and takes_trips_per_year(proposal):
-        proposal = replace(proposal, trips_per_year=trips_per_year)
+def _with_people(road: Scenario, policy: Policy, trips_per_year: float, factor: float) -> Proposal:
+    """The policy with these trips a year, and a multiple of its enrolment, up to everyone."""
+    proposal = varied(policy, trips_per_year=trips_per_year)
     if proposal.enrolled is None:
-        return replace(proposal, enrolment=min(enrolment_factor * proposal.enrolment, 1.0))
-    everyone = np.ceil(people_who_may_enrol(road, proposal) - 1e-9)
-    return replace(
-        proposal, enrolled=int(min(round(enrolment_factor * proposal.enrolled), everyone))
-    )
+        return varied(proposal, enrolment=min(factor * proposal.enrolment, 1.0))
+    everyone = whole(people_who_may_enrol(road, proposal))
+    return varied(proposal, enrolled=min(round(factor * proposal.enrolled), everyone))

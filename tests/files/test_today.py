@@ -47,6 +47,26 @@ def test_a_proposals_own_toll_or_carpools_replace_todays(load):
     assert (steered.toll_cap, steered.carpools) == (4, ())
 
 
+@pytest.mark.parametrize("change", [{"toll": {"whipple": 3}}, {"toll_rule": {"Whipple": [[0, 3]]}}])
+def test_changing_one_segment_leaves_the_others_as_they_are_today(load, change):
+    before_usd = cbcp.solve(ROAD, ROAD.today).toll
+    after_usd = cbcp.solve(ROAD, load(HALF | {"discount": 0} | change)).toll
+    assert after_usd[3] == approx(3)
+    assert after_usd[[0, 1, 2, 4]] == approx(before_usd[[0, 1, 2, 4]])
+
+
+def test_a_change_that_would_leave_segments_free_is_refused(load):
+    with pytest.raises(cbcp.InputError, match=r"key toll: .* leave Auto Mall, .* free"):
+        load(HALF | {"toll": {"Whipple": [3] * 15}})
+
+
+def test_an_edited_today_is_not_passed_off_as_the_fitted_one(command, own_road):
+    words = ["appraise", own_road, "--policy", "today"]
+    assert "not the one that was fitted" not in command(*words)[1]
+    (own_road / "today.toml").write_text('kind = "discount"\ntoll = 0.1\ndiscount = 0')
+    assert "not the one that was fitted" in command(*words)[1]
+
+
 def test_a_made_up_toll_stays_marked_when_it_is_taken():
     today = Proposal(1, discount=0.1, only_examples=["toll", "discount"])
     assert Proposal.based_on(today, discount=0.5).only_examples == ("toll",)
@@ -101,7 +121,9 @@ def test_match_and_sensitivity_take_a_head_count(load):
     half = load(HALF | {"enrolled": "1500"})
     assert cbcp.match(ROAD, half, credit_per="year").policy.enrolled == 1500
     road = cbcp.load_scenario(DATA / "example")
-    proposals = [Proposal(0.5, credit=credit, enrolled=100) for credit in (1, 2)]
+    proposals = [  # There are 1,375 people who could enrol, and fewer at a lower demand.
+        Proposal(0.5, credit=credit, enrolled=1300, trips_per_year=200) for credit in (1, 2)
+    ]
     assert len(cbcp.sensitivity(road, proposals).table) == 2 * 3 * 13
 
 

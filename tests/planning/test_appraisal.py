@@ -54,10 +54,10 @@ def test_speeds_against_the_standard(appraisal):
 
 def test_the_findings(appraisal):
     leaders, on_credit, on_tie = appraisal.findings
-    assert leaders == "“tie” costs the agency less. “credit” gives each person more."
+    assert leaders.endswith("“tie” costs the agency less. “credit” gives each person more.")
     # With no help, the toll of $3 is paid by 1.25 vehicles.
     assert on_credit.startswith("“credit” costs the agency $3.00 in 1 peak hour.")
-    assert "the average one gains $0.75" in on_credit
+    assert "the average member gains $0.75" in on_credit
     assert "($0 to $1.50)" in on_tie
     assert "Some drivers tie" in on_tie
 

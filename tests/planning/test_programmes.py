@@ -136,6 +136,42 @@ def test_those_enrolled_today_gain_nothing_from_the_same_programme(san_mateo):
     assert row["gain_per_person_usd"] == approx(0, abs=1e-9)
 
 
+def test_a_proposals_range_does_not_depend_on_its_rivals():
+    everyone = Proposal(**TOLLS, discount=0.5)
+    spans = {"vot_sigma": [], "vot_gradient": []}
+    alone = cbcp.appraise_with_ranges(ROAD, [everyone], spans=spans)
+    beside = cbcp.appraise_with_ranges(ROAD, [everyone, PROPOSALS["half"]], spans=spans)
+    assert beside.programmes()["cost_usd_low"][1] == approx(alone.programmes()["cost_usd_low"][1])
+
+
+def test_a_range_covers_the_ties_in_every_case(one_mile):
+    # If all enrol, revenue is from 2.25 to 3.75, against 3.75 with no help.
+    half = Proposal(3, discount=0.5, enrolment=0.5)
+    found = cbcp.appraise_with_ranges(one_mile, half, spans={"vot_sigma": [], "vot_gradient": []})
+    assert found.programmes()["cost_usd_high"][1] == approx(1.5)
+
+
+def test_trips_are_varied_for_a_credit_for_the_periods(san_mateo):
+    spans = dict.fromkeys(["vot_sigma", "vot_gradient", "enrolment_factor"], ())
+    found = cbcp.appraise_with_ranges(san_mateo, cbcp.CreditPolicy(0.5, 4), spans=spans)
+    row = found.programmes().iloc[1]
+    assert row["people_high"] == approx(5 * row["people"])
+
+
+def test_a_change_of_toll_shows_in_the_agencys_budget():
+    dearer = Proposal.based_on(ROAD.today, toll={"Mowry": 2}, discount=0.5, admin_usd_per_person=1)
+    found = cbcp.appraise(ROAD, dearer, ROAD.today)
+    change_usd = 250 * (cbcp.solve(ROAD, dearer).revenue - cbcp.solve(ROAD, ROAD.today).revenue)
+    assert found.programmes()["budget_gain_usd"][1] == approx(change_usd - ELIGIBLE_TRIPS)
+    assert "Its tolls or carpools differ too" in found.findings[0]
+
+
+def test_a_credit_that_bars_other_eligible_drivers_says_so():
+    credit = Proposal(**TOLLS, credit_by_bracket={"under $15k": 5})
+    assert "It also bars" in cbcp.appraise(ROAD, credit).findings[0]
+    assert "It also bars" not in cbcp.appraise(ROAD, replace(credit, cash=True)).findings[0]
+
+
 def test_the_day_by_hour(found):
     outcome = cbcp.solve(ROAD, PROPOSALS["credit"])
     row = found.by_period().set_index(["proposal", "period"]).loc["credit", "5 pm"]

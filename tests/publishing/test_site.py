@@ -267,7 +267,7 @@ def memo_on_i_880(tmp_path_factory):
 def test_the_memos_charts_are_legible_on_a_phone(visit, memo_on_i_880, width_px):
     page = visit(memo_on_i_880)
     page.set_viewport_size({"width": width_px, "height": 800})
-    assert page.locator("figure svg").count() == 7
+    assert page.locator("figure svg").count() == 8
     # Vega hides a label that would overlap another by giving it no size.
     assert min(filter(None, page.evaluate(CHART_TEXT_PX))) >= 10
     assert page.evaluate("document.documentElement.scrollWidth") <= width_px

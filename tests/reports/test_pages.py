@@ -58,6 +58,9 @@ def test_the_memo_says_how_far_to_trust_a_calibrated_road(memo):
     page = html.unescape(memo(road, proposal, baseline=road.today, spans=fixed))
     first_page = page[: page.index('id="accounts"')]
     assert "one direction of travel for 15 hours from 5 am to 8 pm" in first_page
+    assert "income brackets “under $15k” and “$15k to $35k”" in first_page
+    assert "“Half price”: Eligible drivers get a discount of 50%." in first_page
+    assert "65 days from 2021-03-01 to 2021-05-" in first_page
     assert "missed the express traffic by 5.3% and the tolls by 14.3%" in first_page
     assert "are only examples: the number enrolled and the cost of administration" in first_page
     assert "(an R² of 0.35). That is a poor fit" in page
@@ -71,7 +74,8 @@ def test_the_memo_passes_on_the_breakdowns_of_a_peak_hour(memo, public):
     assert page.count("of the delay came in breakdown") >= 4
     assert f"an R² of {calibration.measures['lowest_r_squared']:.2f}" in page
     assert "has not been tested on days that it was not fitted to" in page
-    assert "<td>yes</td>" not in page
+    assert "<span>yes</span>" not in page
+    assert "<span>undecided</span>" in page or "<span>no</span>" in page
 
 
 def test_the_memo_says_that_a_road_is_invented(memo):

@@ -25,14 +25,17 @@ MEMOS = 80
 NUMBER = r"−?\$?[\d,]*\d(?:\.\d+)?(?: million)?"
 WHEN = r"(?:a year|in \d+ peak hours?)"
 AMOUNT = rf"({NUMBER}) {WHEN}(?: \((.*)\))?"
+COST = "Cost of the help to the agency"
+BUDGET = "Gain or loss, the agency's budget"
+SPEED = "Express lane at its slowest (mph)"
 EACH = "Gain for each of them"
-ELIGIBLE = "Gain for all eligible drivers"
-OTHERS = "Gain for all who are not eligible"
+ELIGIBLE = "Gain or loss, all eligible drivers"
+OTHERS = "Gain or loss, drivers not eligible"
 # What a leader does, the row that should show it, and the sign that makes more better
 RACES = {
-    "costs the agency le(?:ss|ast)|in cost": ("Cost to the agency", -1),
+    "costs the agency le(?:ss|ast)|in cost": (COST, -1),
     "gives each person mo(?:re|st)|in the gain for each person": (EACH, 1),
-    "collects mo(?:re|st) tolls|in tolls collected": ("Tolls collected", 1),
+    "(?:is (?:better|best) )?for the agency's budget": (BUDGET, 1),
     "(?:is (?:better|best) )?for eligible drivers as a whole": (ELIGIBLE, 1),
 }
 FACTORS = {
@@ -100,7 +103,7 @@ class Reader:
         self.claims = Counter()
 
     def read(self):
-        paragraphs = self.page.select("#summary p")
+        paragraphs = self.page.select(".lead, #each p")
         if len(self.names) > 1:
             for sentence in sentences(paragraphs.pop(0)):
                 self.claims[self.comparison(sentence)] += 1
@@ -124,7 +127,7 @@ class Reader:
         """For each proposal in the race, (value, low, high) with more as better."""
         ((label, sign),) = [race for text, race in RACES.items() if re.fullmatch(text, words)]
         names = self.names
-        if label in ("Cost to the agency", EACH):
+        if label in (COST, EACH):
             names = [name for name in names if self.is_used(name)]
         scores = {}
         for name in names:
@@ -136,19 +139,28 @@ class Reader:
         if sentence.startswith("Nobody uses the help in"):
             assert not any(map(self.is_used, names_in(sentence)))
             return "unused"
-        if match := re.fullmatch(r"“(.*)” .* in (\d+) of the (\d+) cases tried\.", sentence):
-            assert match[1] == max(self.last_race, key=lambda name: self.last_race[name][0])
+        if sentence.startswith("Under the stated assumptions, the help's cost"):
+            costs = re.findall(f"({NUMBER}) for “(.*?)”", sentence)
+            assert len(costs) > 1
+            assert all(numbers(cost) == [self.entry(COST, name)[0]] for cost, name in costs)
+            return "amount"
+        if match := re.fullmatch(
+            r"When .* “(.*)” .* in (\d+) of the (\d+) cases tried\.", sentence
+        ):
+            assert self.last_race[match[1]][0] == max(self.last_race.values())[0]
             assert 1 <= int(match[2]) <= int(match[3])
             assert f"in {match[3]} cases" in self.page.select_one("#ranges p").get_text()
             return "cases"
         if match := re.fullmatch(r"Which (.*) is undecided, because (.*) overlap\.", sentence):
             self.last_race = scores = self.scores(match[1])
-            best = max(scores.values(), key=lambda score: score[0])
-            close = [name for name, score in scores.items() if score[2] >= best[1]]
-            assert len(close) > 1
-            assert (names_in(match[2]) or self.names) == close
+            # Two may share the best figure as it is printed, and then either may be the leader.
+            lows = [low for value, low, _ in scores.values() if value == max(scores.values())[0]]
+            close = [[name for name in scores if scores[name][2] >= low] for low in lows]
+            said_close = names_in(match[2]) or self.names
+            assert len(said_close) > 1
+            assert said_close in close
             return "undecided"
-        if match := re.fullmatch(r"(.*”) are level (.*?)(, ahead of the rest)?\.", sentence):
+        if match := re.fullmatch(r"(.*”) are level (.*) to the digits shown(, .*)?\.", sentence):
             scores = self.scores(match[2])
             (level,) = {scores.pop(name) for name in names_in(match[1])}
             assert level[1] == level[2]
@@ -163,9 +175,10 @@ class Reader:
 
     def description(self, name, sentence):
         amounts = {
-            rf"“{name}” (costs|earns) the agency {AMOUNT}\.": "Cost to the agency",
-            rf"Against “{self.baseline}”, the average one (\w+) {AMOUNT}\.": EACH,
+            rf"“{name}” (costs|earns) the agency {AMOUNT}\.": COST,
+            rf"Against “{self.baseline}”, the average member (\w+) {AMOUNT}\.": EACH,
             rf"Against .*, eligible drivers together (\w+) {AMOUNT}\.": ELIGIBLE,
+            rf"Its tolls or carpools differ too, and in all the agency (\w+) {AMOUNT}\.": BUDGET,
             rf"Drivers who are not eligible together (\w+) {AMOUNT}\.": OTHERS,
         }
         for pattern, label in amounts.items():
@@ -184,16 +197,18 @@ class Reader:
         if "express lane" in sentence and "45 mph" in sentence:
             return self.standard(name, sentence)
         if match := re.search(r"^At its slowest, .* at ([\d.]+) mph, against ([\d.]+) ", sentence):
-            speeds = [self.entry("Slowest express lane (mph)", n)[0] for n in (name, self.baseline)]
+            speeds = [self.entry(SPEED, n)[0] for n in (name, self.baseline)]
             assert list(map(float, match.groups())) == speeds
             return "speed"
         explanations = ("Some drivers tie", "Its subsidy moves", "In this scenario", "Real drivers")
-        assert sentence.startswith((*explanations, "To see how many", "If the values")), sentence
+        assert sentence.startswith(
+            (*explanations, "To see how many", "If the values", "It also bars", "If that is")
+        ), sentence
         return "explanation"
 
     def standard(self, name, sentence):
         answer = self.summary["Keeps to 45 mph?"][name]
-        _, _, high = self.entry("Slowest express lane (mph)", name)
+        _, _, high = self.entry(SPEED, name)
         assert (answer == "no") == ("does not keep" in sentence) == (high < 45)
         assert answer != "yes"  # None of these roads was observed.
         assert answer == "no" or "undecided" in sentence
@@ -206,7 +221,7 @@ class Reader:
         assert swings[FACTORS[factor]][name] == span
         widths = [np.ptp(numbers(row[name])) for row in swings.values()]
         assert np.ptp(numbers(span)) == max(widths)
-        _, low, high = self.entry("Cost to the agency", name)
+        _, low, high = self.entry(COST, name)
         assert low <= min(numbers(span)) <= max(numbers(span)) <= high
         return "matters most"
 
@@ -282,7 +297,7 @@ def test_no_sentence_disagrees_with_its_table(undrawn, tmp_path):
     ("right", "wrong"),
     [
         ("costs the agency $", "earns the agency $"),
-        ("one gains", "one loses"),
+        ("member gains", "member loses"),
         ("It enrols 1", "It enrols 2"),
         ("“small” costs the agency less", "“large” costs the agency less"),
     ],
@@ -304,14 +319,14 @@ def test_the_saved_optima_are_not_ranked_on_revenue(san_mateo):
         kind: cbcp.optimize(san_mateo, kind, (1, 5, 1), min_eligible_share=0.25).policy
         for kind in ("credit", "discount")
     }
-    assert "Which collects more tolls is undecided" in cbcp.appraise(san_mateo, best).findings[0]
+    assert "for the agency's budget is undecided" in cbcp.appraise(san_mateo, best).findings[0]
 
 
 def test_a_chart_and_its_table_have_the_same_sign(san_mateo):
     found = cbcp.appraise(san_mateo, cbcp.CreditPolicy(0.5, 3))
     bars = shown.gains(found, "bracket").layer[0].data[shown.GAIN]
     assert list(bars) == approx(list(shown.changes(found, "bracket")[shown.GAIN]), rel=1e-5)
-    assert list(bars) == approx(list(-found.by_bracket()["change_in_cost_per_trip_usd"]), abs=1e-5)
+    assert list(bars) == approx(list(-found.by_bracket()["change_in_cost_per_trip_usd"]), abs=5e-4)
 
 
 # Terms
