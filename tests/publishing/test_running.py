@@ -15,13 +15,16 @@ from cbcp.theory.examples import random_corridor
 CHAPTERS = notebooks.chapters()
 # Small values, unlike the defaults, for whichever chapters take them.
 OTHER_VALUES = {
+    "admin_usd_per_person": 5,
     "calibrated": str(DATA / "i-880"),
+    "collected_share": 0.7,
     "credit": 0.7,
     "data": "",
     "digits": 3,
     "discount": 0.8,
     "draws": 2,
     "effort": 0.05,
+    "enrolled": 400,
     "enrolment": 0.6,
     "gradient": 0.5,
     "gradients": [0.2, 0.9],
@@ -75,6 +78,13 @@ def test_every_chapter_runs_with_other_parameters(tmp_path, name):
     outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", ())]
     told = [output["text/markdown"] for output in outputs if "text/markdown" in output]
     assert not re.search(r"\b(nan|inf|\d{9,})\b", f"{glued} {told}")
+
+
+def test_the_best_simple_policies_have_the_chapters_enrolment():
+    notebook = notebooks.execute(CHAPTERS["proposals"], {"enrolment": 0.3, "effort": 0.05})
+    text = nbformat.writes(notebook)
+    found = re.findall(r"The best simple (\w+): A toll .*30% of those offered help enrol", text)
+    assert found == ["credit", "discount"]
 
 
 def test_parameters_are_read_by_the_type_of_their_default():
